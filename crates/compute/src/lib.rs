@@ -1,0 +1,12 @@
+//! What the lattice kernels and the Krylov solvers both need from the machine: threads with a stable share of the
+//! work, aligned memory, and SIMD chosen at run time.
+//!
+//! This crate serves the other quarkprop crates. They re-export the types that their users meet.
+
+mod buffer;
+pub mod memory;
+pub mod simd;
+pub mod threads;
+
+pub use buffer::Buffer;
+pub use simd::{Isa, Real};

@@ -1,0 +1,127 @@
+//! The site-diagonal term A of M: a number for Wilson quarks, two Hermitian 6×6 blocks a site with the clover term.
+//!
+//! A block acts on spins (0, 1) or (2, 3), with index 3 · spin + colour. It is stored as 36 real numbers: entry (i, j)
+//! holds the real part of A_ij for i ≤ j, and the imaginary part of A_ji for i > j.
+
+use std::array::from_fn;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use compute::{Buffer, Real};
+
+use super::Parity;
+use super::kernel::Factor;
+use super::layout::Layout;
+use crate::gamma::GAMMA;
+use crate::gauge::PLANES;
+use crate::geometry::coords_of;
+use crate::padded::Around;
+use crate::{Action, Complex64, Error, GaugeField, Result, Su3};
+
+type Block = [[Complex64; 6]; 6];
+
+/// A block whose inverse is this much larger than itself has lost all of single precision.
+const MAX_CONDITION: f64 = 1e7;
+
+pub(super) enum Diagonal<T> {
+    Number(f64),
+    /// By parity: A and A⁻¹.
+    Blocks([[Buffer<T>; 2]; 2]),
+}
+
+impl<T: Real> Diagonal<T> {
+    pub fn new(gauge: &GaugeField, action: &Action, layout: &Layout) -> Result<Self> {
+        if !action.has_clover() {
+            return Ok(Self::Number(action.diagonal()));
+        }
+        let (lattice, links) = (gauge.lattice(), gauge.padded());
+        let first_singular = AtomicU64::new(u64::MAX);
+        let blocks = Parity::BOTH.map(|parity| {
+            let both = layout.pack::<T, 144>(parity, |index| {
+                let blocks = site_blocks(&links.around(index), action);
+                let inverses = blocks.map(|block| {
+                    invert(block).unwrap_or_else(|| {
+                        first_singular.fetch_min(lattice.region().global_index(index) as u64, Ordering::Relaxed);
+                        block
+                    })
+                });
+                bytemuck::cast([blocks, inverses].map(|pair| pair.map(compress)))
+            });
+            [0, 1].map(|which| {
+                let (mut half, size) = (Buffer::zeros(both.len() / 2), 72 * layout.lanes);
+                compute::threads::for_each_chunk(&mut half, size, |site, values| {
+                    values.copy_from_slice(&both[(2 * site + which) * size..][..size]);
+                });
+                half
+            })
+        });
+        match lattice.world().gather_values(first_singular.into_inner()).into_iter().fold(u64::MAX, u64::min) {
+            u64::MAX => Ok(Self::Blocks(blocks)),
+            site => Err(Error::SingularClover(coords_of(site as usize, lattice.dims().extents()))),
+        }
+    }
+
+    /// A on the sites of `parity`.
+    pub fn itself(&self, parity: Parity) -> Factor<'_, T> {
+        match self {
+            Self::Number(a) => Factor::number(*a),
+            Self::Blocks(blocks) => Factor { weight: 1.0, blocks: Some(&blocks[parity as usize][0]) },
+        }
+    }
+
+    /// A⁻¹ on the sites of `parity`.
+    pub fn inverse(&self, parity: Parity) -> Factor<'_, T> {
+        match self {
+            Self::Number(a) => Factor::number(a.recip()),
+            Self::Blocks(blocks) => Factor { weight: 1.0, blocks: Some(&blocks[parity as usize][1]) },
+        }
+    }
+}
+
+/// F_μν = (Q − Q†)/8, where Q is the sum of the four plaquettes at the site, all turning from μ to ν.
+pub(super) fn field_strength(u: &Around<'_, [Su3; 4]>, mu: usize, nu: usize) -> Su3 {
+    let (left, below) = (u.down(mu), u.down(nu));
+    let corner = left.down(nu);
+    let leaves = u[mu] * u.up(mu)[nu] * (u[nu] * u.up(nu)[mu]).adjoint()
+        + u[nu] * (left[nu] * left.up(nu)[mu]).adjoint() * left[mu]
+        + (corner[nu] * left[mu]).adjoint() * corner[mu] * below[nu]
+        + below[nu].adjoint() * below[mu] * below.up(mu)[nu] * u[mu].adjoint();
+    (leaves - leaves.adjoint()) * 0.125
+}
+
+fn site_blocks(u: &Around<'_, [Su3; 4]>, action: &Action) -> [Block; 2] {
+    let mut blocks = [from_fn(|i| from_fn(|j| Complex64::from(if i == j { action.diagonal() } else { 0.0 }))); 2];
+    for (mu, nu) in PLANES {
+        let f = field_strength(u, mu, nu) * (-0.5 * action.clover_weight(nu));
+        for spin in 0..4 {
+            let (other, value) = GAMMA[mu].times(GAMMA[nu]).entry(spin);
+            for (a, b) in (0..9).map(|n| (n / 3, n % 3)) {
+                blocks[spin / 2][3 * (spin % 2) + a][3 * (other % 2) + b] += value * f.0[a][b];
+            }
+        }
+    }
+    blocks
+}
+
+fn compress(block: Block) -> [[f64; 6]; 6] {
+    from_fn(|i| from_fn(|j| if i <= j { block[i][j].re } else { block[j][i].im }))
+}
+
+/// Gauss-Jordan elimination with row pivoting, since a block need not be positive.
+fn invert(mut block: Block) -> Option<Block> {
+    let size = |block: &Block| block.as_flattened().iter().map(|z| z.norm_sqr()).sum::<f64>().sqrt();
+    let scale = size(&block);
+    let mut inverse: Block = from_fn(|i| from_fn(|j| f64::from(i == j).into()));
+    for k in 0..6 {
+        let pivot = (k..6).max_by(|&i, &j| block[i][k].norm_sqr().total_cmp(&block[j][k].norm_sqr()))?;
+        block.swap(k, pivot);
+        inverse.swap(k, pivot);
+        let reciprocal = block[k][k].inv();
+        (block[k], inverse[k]) = (block[k].map(|z| z * reciprocal), inverse[k].map(|z| z * reciprocal));
+        for i in (0..6).filter(|&i| i != k) {
+            let factor = block[i][k];
+            block[i] = from_fn(|j| block[i][j] - factor * block[k][j]);
+            inverse[i] = from_fn(|j| inverse[i][j] - factor * inverse[k][j]);
+        }
+    }
+    (scale * size(&inverse) < MAX_CONDITION).then_some(inverse)
+}

@@ -1,0 +1,151 @@
+//! What a hop does when it leaves its cell: shuffle the lanes, apply the boundary phase, and take the lanes that come
+//! from another rank out of the halo.
+//!
+//! A halo holds projected half spinors, 12 real numbers a site, for just the lanes that cross the rank's face.
+
+use std::array::from_fn;
+
+use compute::simd::{MAX_BYTES, Shuffle};
+use compute::{Buffer, Real};
+
+use super::Parity;
+use super::layout::{HOPS, Layout};
+use crate::geometry::{coords_of, index_of, step, volume};
+use crate::world::Transfer;
+use crate::{Action, Complex64};
+
+/// Real numbers in a half spinor.
+pub(super) const HALF_SPINOR: usize = 12;
+
+/// A complex factor for each lane: real parts, imaginary parts.
+pub(super) type LaneFactors<T> = [[T; MAX_BYTES / 4]; 2];
+
+/// The rule for one of the eight hops.
+pub(super) struct Edge<T> {
+    /// Brings the neighbouring cell's lane to each lane.
+    pub shuffle: Shuffle,
+    /// The boundary phase, or zero for lanes that the halo supplies. `None` if it is 1 throughout.
+    pub factors: Option<LaneFactors<T>>,
+    pub face: Option<Face<T>>,
+}
+
+/// The part of an [`Edge`] that crosses to another rank.
+pub(super) struct Face<T> {
+    /// The lanes that are sent.
+    pub lanes: Vec<usize>,
+    /// Brings each received number to its lane.
+    pub shuffle: Shuffle,
+    /// The boundary phase for lanes that the halo supplies, zero for the others.
+    pub factors: LaneFactors<T>,
+    /// By the parity hopped to: the vector sites that are sent, in order.
+    pub sent: [Vec<u32>; 2],
+    /// By the parity hopped to and vector site: its place in the halo.
+    pub place: [Vec<u32>; 2],
+}
+
+impl<T: Real> Edge<T> {
+    pub fn all(layout: &Layout, action: &Action) -> [Self; HOPS] {
+        from_fn(|hop| Self::new(layout, action, hop))
+    }
+
+    fn new(layout: &Layout, action: &Action, hop: usize) -> Self {
+        let (mu, forward) = (hop / 2, hop % 2 == 0);
+        let (cuts, region) = (layout.cuts, layout.lattice.region());
+        let used = |lane: usize| lane < volume(cuts);
+        let source =
+            |lane| if used(lane) { index_of(step(coords_of(lane, cuts), mu, forward, cuts), cuts) } else { lane };
+        let leaves_box = |lane| used(lane) && coords_of(lane, cuts)[mu] == if forward { cuts[mu] - 1 } else { 0 };
+        let phase = match forward {
+            true if region.origin[mu] + region.local[mu] == region.global[mu] => action.boundary_phase(mu),
+            false if region.origin[mu] == 0 => action.boundary_phase(mu).conj(),
+            _ => Complex64::ONE,
+        };
+        let factors = |leaving: Complex64, staying: Complex64| -> LaneFactors<T> {
+            let factor = |lane| if leaves_box(lane) { leaving } else { staying };
+            [from_fn(|lane| T::narrow(factor(lane).re)), from_fn(|lane| T::narrow(factor(lane).im))]
+        };
+        let shuffle = Shuffle::new::<T>(layout.lanes, source);
+        if layout.lattice.grid()[mu] == 1 {
+            return Self {
+                shuffle,
+                factors: (phase != Complex64::ONE).then(|| factors(phase, Complex64::ONE)),
+                face: None,
+            };
+        }
+
+        let receiving: Vec<usize> = (0..layout.lanes).filter(|&lane| leaves_box(lane)).collect();
+        let mut face = Face {
+            lanes: receiving.iter().map(|&lane| source(lane)).collect(),
+            shuffle: Shuffle::new::<T>(layout.lanes, |lane| receiving.binary_search(&lane).unwrap_or(0)),
+            factors: factors(phase, Complex64::ZERO),
+            sent: Default::default(),
+            place: Default::default(),
+        };
+        for parity in 0..2 {
+            for neighbours in &layout.neighbours[parity] {
+                face.place[parity].push(face.sent[parity].len() as u32);
+                if neighbours.leaves_cell >> hop & 1 == 1 {
+                    face.sent[parity].push(neighbours.site[hop]);
+                }
+            }
+        }
+        Self { shuffle, factors: Some(factors(Complex64::ZERO, Complex64::ONE)), face: Some(face) }
+    }
+}
+
+impl<T> Face<T> {
+    /// Real numbers in the halo of one vector.
+    pub fn len(&self, to: Parity) -> usize {
+        self.sent[to as usize].len() * HALF_SPINOR * self.lanes.len()
+    }
+}
+
+/// Buffers for the faces that this rank sends and receives, by hop.
+pub(super) struct Halos<T> {
+    pub send: [Buffer<T>; HOPS],
+    pub receive: [Buffer<T>; HOPS],
+}
+
+impl<T: Real> Halos<T> {
+    pub fn new() -> Self {
+        Self { send: from_fn(|_| Buffer::zeros(0)), receive: from_fn(|_| Buffer::zeros(0)) }
+    }
+
+    /// Makes room for a block of `vectors`.
+    pub fn reserve(&mut self, edges: &[Edge<T>; HOPS], to: Parity, vectors: usize) {
+        for (hop, face) in faces(edges) {
+            let len = vectors * face.len(to);
+            if self.send[hop].len() < len {
+                // The kernel loads whole SIMD vectors, which may reach past the last number.
+                (self.send[hop], self.receive[hop]) = (Buffer::zeros(len), Buffer::zeros(len + MAX_BYTES));
+            }
+        }
+    }
+
+    /// Sends the faces of a block of `vectors` and receives the neighbours', running `meanwhile` as they travel.
+    pub fn exchange(
+        &mut self,
+        layout: &Layout,
+        edges: &[Edge<T>; HOPS],
+        to: Parity,
+        vectors: usize,
+        meanwhile: impl FnOnce(),
+    ) {
+        let buffers = self.send.iter().zip(&mut self.receive).zip(edges).enumerate();
+        let transfers = buffers.filter_map(|(hop, ((send, receive), edge))| {
+            let (mu, forward, len) = (hop / 2, hop % 2 == 0, vectors * edge.face.as_ref()?.len(to));
+            Some(Transfer {
+                to: layout.lattice.neighbour_rank(mu, !forward),
+                from: layout.lattice.neighbour_rank(mu, forward),
+                send: bytemuck::cast_slice(&send[..len]),
+                receive: bytemuck::cast_slice_mut(&mut receive[..len]),
+            })
+        });
+        layout.lattice.world().exchange(transfers, meanwhile);
+    }
+}
+
+/// The hops that cross to another rank.
+pub(super) fn faces<T>(edges: &[Edge<T>; HOPS]) -> impl Iterator<Item = (usize, &Face<T>)> {
+    edges.iter().enumerate().filter_map(|(hop, edge)| Some((hop, edge.face.as_ref()?)))
+}

@@ -1,0 +1,271 @@
+//! The one kernel behind every Dirac operator. On the sites of one parity, and for each vector of a block,
+//!
+//! ```text
+//! out = Γ ( P · H in + Q · other ),    H ψ(x) = Σ_μ w_μ [ (1 − γ_μ) U_μ(x) ψ(x+μ) + (1 + γ_μ) U_μ(x−μ)† ψ(x−μ) ]
+//! ```
+//!
+//! where Γ is 1 or γ5, and P and Q are site-diagonal [`Factor`]s. Each site stores the first two rows of its eight
+//! links, the backward ones already adjoint. They are loaded and completed once, then serve the whole block.
+#![allow(unsafe_code)]
+
+use std::ops::Range;
+
+use arrayvec::ArrayVec;
+use bytemuck::{cast_slice, cast_slice_mut};
+use compute::simd::{Kernel, Lanes};
+use compute::threads::Disjoint;
+use compute::{Buffer, Real};
+
+use super::algebra::{Algebra, Block, Complex, Spinor, colours};
+use super::edges::{Edge, Face, HALF_SPINOR, LaneFactors};
+use super::layout::{HOPS, Neighbours};
+use super::site::{Hops, Links, Lookahead};
+use super::{MAX_BLOCK, Parity};
+
+/// Real numbers in a spinor.
+pub(super) const SPINOR: usize = 24;
+/// Real numbers in the stored links of a site.
+pub(super) const LINKS: usize = HOPS * 12;
+
+/// A number times, perhaps, two clover blocks on each site.
+#[derive(Clone, Copy)]
+pub(super) struct Factor<'a, T> {
+    pub weight: f64,
+    pub blocks: Option<&'a [T]>,
+}
+
+impl<T> Factor<'_, T> {
+    pub fn number(weight: f64) -> Self {
+        Self { weight, blocks: None }
+    }
+
+    pub fn times(self, number: f64) -> Self {
+        Self { weight: self.weight * number, ..self }
+    }
+}
+
+/// A factor, and the block of vectors that it multiplies.
+pub(super) type Term<'a, T> = (Factor<'a, T>, &'a [&'a [T]]);
+
+/// What one pass computes.
+#[derive(Clone, Copy)]
+pub(super) struct Formula<'a, T> {
+    pub to: Parity,
+    /// P and `in`.
+    pub hopped: Option<Term<'a, T>>,
+    /// Q and `other`.
+    pub local: Option<Term<'a, T>>,
+    pub gamma5: bool,
+}
+
+/// The operator's tables for the parity hopped to.
+#[derive(Clone, Copy)]
+pub(super) struct Stencil<'a, T> {
+    pub links: &'a [T],
+    pub neighbours: &'a [Neighbours],
+    pub edges: &'a [Edge<T>; HOPS],
+    pub spatial_weight: f64,
+    /// The hops that cross to another rank when they leave the cell, as bits.
+    pub remote_hops: u8,
+}
+
+/// A formula on a range of vector sites: on those that need the halos if these are given, else on the others.
+pub struct Pass<'a, T> {
+    pub(super) stencil: Stencil<'a, T>,
+    pub(super) formula: Formula<'a, T>,
+    pub(super) halos: Option<&'a [Buffer<T>; HOPS]>,
+    /// No other pass may write to these sites of `outputs` meanwhile.
+    pub(super) sites: Range<usize>,
+    pub(super) outputs: &'a [Disjoint<'a, T>],
+}
+
+impl<T: Real> Kernel<T> for Pass<'_, T> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes<T>>(self, simd: L) {
+        let Self { stencil, formula, .. } = self;
+        let all_links: &[Links<L::Vector>] = cast_slice(stencil.links);
+        let [hopped, local] =
+            [formula.hopped, formula.local].map(|term| Operand::<T, L::Vector>::new(term, formula.gamma5));
+        let numbers = self.sites.start * SPINOR * L::COUNT..self.sites.end * SPINOR * L::COUNT;
+        // SAFETY: this pass alone writes these sites.
+        let own_sites = self.outputs.iter().map(|output| cast_slice_mut(unsafe { output.range(numbers.clone()) }));
+        let mut outputs: ArrayVec<&mut [Spinor<L::Vector>], MAX_BLOCK> = own_sites.collect();
+        let vectors = outputs.len();
+
+        let zero = [[simd.splat(T::zero()); 2]; 3];
+        let (mut third_rows, mut crossed, mut sum) = ([zero; HOPS], [[zero; 4]; HOPS], [zero; 4]);
+        for site in self.sites.clone() {
+            if (stencil.neighbours[site].leaves_cell & stencil.remote_hops != 0) != self.halos.is_some() {
+                continue;
+            }
+            let (links, next) =
+                (&all_links[site], stencil.neighbours.get(site + 1).unwrap_or(&stencil.neighbours[site]));
+            if !hopped.vectors.is_empty() {
+                for hop in 0..HOPS {
+                    third_rows[hop] = simd.third_row(&links[hop]);
+                }
+            }
+            for (vector, output) in outputs.iter_mut().enumerate() {
+                let (out, other) =
+                    (&mut output[site - self.sites.start], local.vectors.get(vector).map(|other| &other[site]));
+                if let Some(input) = hopped.vectors.get(vector) {
+                    let spinors = self.gather(simd, site, vector, input, &mut crossed);
+                    let lookahead = Lookahead::new(links, (vector, vectors), input, next, other, out);
+                    Hops { simd, links, third_rows: &third_rows, spinors, lookahead }
+                        .sum(stencil.spatial_weight, &mut sum);
+                    hopped.apply_blocks(simd, site, &mut sum);
+                }
+                match other {
+                    None => hopped.weigh(simd, &sum, out),
+                    Some(other) if local.blocks.is_empty() => hopped.weigh_with(simd, &sum, &local, other, out),
+                    Some(other) => {
+                        let mut other = *other;
+                        local.apply_blocks(simd, site, &mut other);
+                        hopped.weigh_with(simd, &sum, &local, &other, out);
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// A [`Term`] in SIMD vectors `V`; empty if the formula lacks it.
+struct Operand<'a, T, V> {
+    vectors: ArrayVec<&'a [Spinor<V>], MAX_BLOCK>,
+    blocks: &'a [[Block<V>; 2]],
+    /// The factor's number on each spin, with the sign of Γ.
+    weights: [T; 4],
+}
+
+impl<'a, T: Real, V: bytemuck::Pod> Operand<'a, T, V> {
+    fn new(term: Option<Term<'a, T>>, gamma5: bool) -> Self {
+        let (Factor { weight, blocks }, vectors) = term.unwrap_or((Factor::number(0.0), &[]));
+        let lower = if gamma5 { -weight } else { weight };
+        Self {
+            vectors: vectors.iter().map(|vector| cast_slice(vector)).collect(),
+            blocks: blocks.map_or(&[], cast_slice),
+            weights: [weight, weight, lower, lower].map(T::narrow),
+        }
+    }
+
+    #[inline(always)]
+    fn apply_blocks<L: Lanes<T, Vector = V>>(&self, simd: L, site: usize, psi: &mut Spinor<V>) {
+        if let Some(blocks) = self.blocks.get(site) {
+            for (block, spins) in blocks.iter().zip(psi.as_chunks_mut().0) {
+                *spins = simd.block_times(block, spins);
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn weigh<L: Lanes<T, Vector = V>>(&self, simd: L, psi: &Spinor<V>, out: &mut Spinor<V>) {
+        for spin in 0..4 {
+            out[spin] = colours!(c => simd.scale(simd.splat(self.weights[spin]), psi[spin][c]));
+        }
+    }
+
+    #[inline(always)]
+    fn weigh_with<L: Lanes<T, Vector = V>>(
+        &self,
+        simd: L,
+        psi: &Spinor<V>,
+        other: &Self,
+        chi: &Spinor<V>,
+        out: &mut Spinor<V>,
+    ) {
+        for spin in 0..4 {
+            let (p, q) = (simd.splat(self.weights[spin]), simd.splat(other.weights[spin]));
+            out[spin] = colours!(c => simd.add_scaled(simd.scale(p, psi[spin][c]), q, chi[spin][c]));
+        }
+    }
+}
+
+impl<T: Real> Pass<'_, T> {
+    /// The eight neighbours of a site. One beyond the cell is replaced by a spinor in `crossed` whose first two spins
+    /// are its projection, in this site's lanes. The last two stay zero, so projecting it again changes nothing.
+    #[inline(always)]
+    fn gather<'s, L: Lanes<T>>(
+        &self,
+        simd: L,
+        site: usize,
+        vector: usize,
+        input: &'s [Spinor<L::Vector>],
+        crossed: &'s mut [Spinor<L::Vector>; HOPS],
+    ) -> [&'s Spinor<L::Vector>; HOPS] {
+        let neighbours = &self.stencil.neighbours[site];
+        macro_rules! each_hop {
+            ($($hop:literal $place:ident),*) => {{
+                let [$($place),*] = crossed;
+                [$({
+                    let neighbour = &input[neighbours.site[$hop] as usize];
+                    if neighbours.leaves_cell >> $hop & 1 == 0 {
+                        neighbour
+                    } else {
+                        [$place[0], $place[1]] = simd.half_spinor($hop, neighbour);
+                        self.cross(simd, $hop, site, vector, $place);
+                        &*$place
+                    }
+                }),*]
+            }};
+        }
+        each_hop!(0 a, 1 b, 2 c, 3 d, 4 e, 5 f, 6 g, 7 h)
+    }
+
+    /// Takes a half spinor over the edge of its cell.
+    #[inline(always)]
+    fn cross<L: Lanes<T>>(&self, simd: L, hop: usize, site: usize, vector: usize, spinor: &mut Spinor<L::Vector>) {
+        let (edge, half) = (&self.stencil.edges[hop], spinor[..2].as_flattened_mut());
+        for z in half.iter_mut() {
+            *z = simd.shuffled(*z, &edge.shuffle);
+        }
+        let Some(factors) = &edge.factors else { return };
+        for z in half.iter_mut() {
+            *z = simd.times(load_factors(simd, factors), *z);
+        }
+        let (Some(face), Some(halos)) = (&edge.face, self.halos) else { return };
+        let (to, lanes) = (self.formula.to, face.lanes.len());
+        let place = face.place[to as usize][site] as usize;
+        let received = &halos[hop][vector * face.len(to) + place * HALF_SPINOR * lanes..];
+        for (n, z) in half.iter_mut().enumerate() {
+            let value = [simd.load(&received[2 * n * lanes..]), simd.load(&received[(2 * n + 1) * lanes..])];
+            *z = simd.add_times(*z, load_factors(simd, &face.factors), simd.shuffled(value, &face.shuffle));
+        }
+    }
+}
+
+#[inline(always)]
+fn load_factors<T: Real, L: Lanes<T>>(simd: L, factors: &LaneFactors<T>) -> Complex<L::Vector> {
+    [simd.load(&factors[0]), simd.load(&factors[1])]
+}
+
+/// Projects some vector sites of a face into its send buffer.
+pub struct PackFace<'a, T> {
+    pub(super) hop: usize,
+    pub(super) face: &'a Face<T>,
+    pub(super) sites: &'a [u32],
+    pub(super) input: &'a [T],
+    pub(super) out: &'a mut [T],
+}
+
+impl<T: Real> Kernel<T> for PackFace<'_, T> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes<T>>(self, simd: L) {
+        let (lanes, input) = (&self.face.lanes, cast_slice::<T, Spinor<L::Vector>>(self.input));
+        for (&site, out) in self.sites.iter().zip(self.out.chunks_mut(HALF_SPINOR * lanes.len())) {
+            let psi = &input[site as usize];
+            let half = simd.half_spinor(self.hop, psi);
+            let numbers: &[T] = cast_slice(&half);
+            if lanes.len() == L::COUNT {
+                out.copy_from_slice(numbers);
+                continue;
+            }
+            for (out, number) in out.chunks_mut(lanes.len()).zip(numbers.chunks(L::COUNT)) {
+                out.iter_mut().zip(lanes).for_each(|(out, &lane)| *out = number[lane]);
+            }
+        }
+    }
+}

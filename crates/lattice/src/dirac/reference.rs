@@ -1,0 +1,55 @@
+//! The Dirac operator as the formula in [`Action`] reads: slow, and the judge of the fast one.
+
+use std::array::from_fn;
+
+use super::clover::field_strength;
+use crate::gamma::GAMMA;
+use crate::gauge::PLANES;
+use crate::padded::Padded;
+use crate::{Action, Complex64, GaugeField, Spinor, SpinorField};
+
+/// The matrix M in plain `f64` arithmetic, with full links and no use of spin projection.
+#[derive(Clone, Copy, Debug)]
+pub struct ReferenceDirac<'a> {
+    gauge: &'a GaugeField,
+    action: Action,
+}
+
+impl<'a> ReferenceDirac<'a> {
+    /// The operator of `action` on `gauge`.
+    pub fn new(gauge: &'a GaugeField, action: &Action) -> Self {
+        Self { gauge, action: *action }
+    }
+
+    /// Collective: M ψ.
+    pub fn apply(&self, psi: &SpinorField) -> SpinorField {
+        let (lattice, action) = (self.gauge.lattice(), &self.action);
+        let (links, psi) = (self.gauge.padded(), Padded::new(lattice, psi.sites()));
+        SpinorField::from_fn(lattice, |index| {
+            let (u, psi, x) = (links.around(index), psi.around(index), lattice.region().coords(index));
+            let mut sum = [[Complex64::ZERO; 3]; 4];
+            let mut add = |factor: Complex64, term: &Spinor| {
+                sum = from_fn(|s| from_fn(|c| sum[s][c] + factor * term[s][c]));
+            };
+            add(action.diagonal().into(), &psi);
+            for mu in 0..4 {
+                let (weight, phase) = (Complex64::from(-0.5 * action.hop_weight(mu)), action.boundary_phase(mu));
+                let forward = psi.up(mu).map(|colour| u[mu].apply(&colour));
+                let factor = if x[mu] + 1 == lattice.dims().extents()[mu] { weight * phase } else { weight };
+                add(factor, &forward);
+                add(-factor, &GAMMA[mu].apply(&forward));
+
+                let backward = psi.down(mu).map(|colour| u.down(mu)[mu].adjoint().apply(&colour));
+                let factor = if x[mu] == 0 { weight * phase.conj() } else { weight };
+                add(factor, &backward);
+                add(factor, &GAMMA[mu].apply(&backward));
+            }
+            for (mu, nu) in PLANES.into_iter().filter(|_| action.has_clover()) {
+                let f = field_strength(&u, mu, nu);
+                let term = GAMMA[mu].times(GAMMA[nu]).apply(&psi.map(|colour| f.apply(&colour)));
+                add((-0.5 * action.clover_weight(nu)).into(), &term);
+            }
+            sum
+        })
+    }
+}

@@ -1,0 +1,89 @@
+//! Conversions between a Dirac operator's vectors, spinor fields, and the vectors of the other precision.
+
+use bytemuck::cast;
+use compute::Buffer;
+use rand::RngExt;
+
+use super::kernel::SPINOR;
+use super::{Dirac, Parity, Precision};
+use crate::geometry::{for_each_site, parity_of};
+use crate::{Spinor, SpinorField, keyed_rng};
+
+impl<T: Precision> Dirac<T> {
+    /// The length of a vector. Complex numbers are stored [`lanes`](Self::lanes) at a time: real parts, then
+    /// imaginary parts.
+    pub fn vector_len(&self) -> usize {
+        self.hopping.len()
+    }
+
+    /// The SIMD width of the layout.
+    pub fn lanes(&self) -> usize {
+        self.hopping.layout.lanes
+    }
+
+    /// The zero vector.
+    pub fn zeros(&self) -> Buffer<T> {
+        Buffer::zeros(self.vector_len())
+    }
+
+    /// The sites of `field` with this parity, as a vector.
+    pub fn pack(&self, field: &SpinorField, parity: Parity) -> Buffer<T> {
+        self.hopping.layout.pack::<T, SPINOR>(parity, |index| cast(field.sites()[index]))
+    }
+
+    /// All of `field`: its even vector followed by its odd one.
+    pub fn pack_full(&self, field: &SpinorField) -> Buffer<T> {
+        let mut both = Buffer::zeros(2 * self.vector_len());
+        for (parity, half) in Parity::BOTH.into_iter().zip(both.chunks_mut(self.vector_len())) {
+            let values = |index| cast(field.sites()[index]);
+            self.hopping.layout.update::<T, SPINOR>(parity, half, values, |old, new| *old = T::narrow(new));
+        }
+        both
+    }
+
+    /// Fills a vector with numbers uniform in (−1, 1) that are the same for any threads, ranks and layout.
+    pub fn randomize(&self, seed: u64, parity: Parity, vector: &mut [T]) {
+        let region = self.lattice().region();
+        let values = |index| {
+            let mut rng = keyed_rng(&[seed, region.global_index(index) as u64]);
+            std::array::from_fn(|_| 2.0 * rng.random::<f64>() - 1.0)
+        };
+        self.hopping.layout.update::<T, SPINOR>(parity, vector, values, |old, new| *old = T::narrow(new));
+    }
+
+    /// The field with these even and odd vectors.
+    pub fn unpack(&self, halves: [&[T]; 2]) -> SpinorField {
+        let region = self.lattice().region();
+        SpinorField::from_fn(self.lattice(), |index| self.site(halves[parity_of(region.coords(index))], index))
+    }
+
+    /// The inverse of [`pack_full`](Self::pack_full).
+    pub fn unpack_full(&self, both: &[T]) -> SpinorField {
+        self.unpack(both.split_at(self.vector_len()).into())
+    }
+
+    /// The odd vector with these values on the sites of [`Region::checkerboard`](crate::Region::checkerboard).
+    pub fn pack_checkerboard(&self, sites: &[Spinor]) -> Buffer<T> {
+        self.hopping.layout.pack::<T, SPINOR>(Parity::Odd, |index| cast(sites[index / 2]))
+    }
+
+    /// The inverse of [`pack_checkerboard`](Self::pack_checkerboard).
+    pub fn unpack_checkerboard(&self, odd: &[T]) -> Buffer<Spinor> {
+        let region = self.lattice().region();
+        let mut sites = Buffer::zeros(region.volume() / 2);
+        for_each_site(&mut sites, |half, site| {
+            *site = self.site(odd, 2 * half + 1 - parity_of(region.coords(2 * half)))
+        });
+        sites
+    }
+
+    /// y += factor · x on odd sites, where `x` is a vector of the operator `other`.
+    pub fn add_from<U: Precision>(&self, y: &mut [T], factor: f64, other: &Dirac<U>, x: &[U]) {
+        let values = |index| other.hopping.layout.read::<U, SPINOR>(x, index);
+        self.hopping.layout.update(Parity::Odd, y, values, |old, new| *old += T::narrow(factor * new));
+    }
+
+    fn site(&self, vector: &[T], index: usize) -> Spinor {
+        cast(self.hopping.layout.read::<T, SPINOR>(vector, index))
+    }
+}

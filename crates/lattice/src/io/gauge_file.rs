@@ -1,0 +1,232 @@
+//! Reading and writing gauge files of any format.
+//!
+//! Opening checks the header against the file's length and allocates nothing of the field's size. Reading then checks,
+//! on the links as stored: the checksum, that they are SU(3), and the header's plaquette and link trace.
+
+use std::path::Path;
+
+use super::checksum::{Checksum, Sums};
+use super::description::Reading;
+use super::{Format, GaugeInfo, MappedFile, ildg, lime, milc, nersc, openqcd};
+use crate::gauge::SU3_TOLERANCE;
+use crate::geometry::index_of;
+use crate::{Coords, Dims, Error, FileProblem, GaugeField, Lattice, Result, Su3, World};
+
+/// Links further than this from SU(3) are not rounded ones.
+const MAX_DEFECT: f64 = 1e-4;
+/// Text headers of 32-bit files are right to about 1e-7.
+const TEXT_TOLERANCE: f64 = 1e-5;
+/// A plaquette stored in binary differs only by the order of summation.
+const BINARY_TOLERANCE: f64 = 1e-9;
+
+/// How to read a gauge file. The default suits one process and a file that describes itself.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct ReadOptions {
+    /// The size: needed if the file does not state it, and checked if it does.
+    pub dims: Option<Dims>,
+    /// The format: needed only if a file reads equally well as openQCD and as DDalphaAMG.
+    pub format: Option<Format>,
+    /// The ranks over which to split the field.
+    pub world: World,
+    /// The number of ranks along each direction; chosen automatically if `None`.
+    pub grid: Option<Coords>,
+}
+
+impl Default for ReadOptions {
+    fn default() -> Self {
+        Self { dims: None, format: None, world: World::single(), grid: None }
+    }
+}
+
+/// A gauge file whose header has been checked.
+#[derive(Debug)]
+pub struct GaugeFile {
+    file: MappedFile,
+    readings: Vec<Reading>,
+    options: ReadOptions,
+}
+
+impl GaugeFile {
+    /// Collective: identifies the file by its content.
+    pub fn open(path: &Path, options: &ReadOptions) -> Result<Self> {
+        let opened = MappedFile::open(path).and_then(|file| {
+            let readings = identify(file.bytes(), options).map_err(|problem| problem.in_file(path))?;
+            Ok(Self { file, readings, options: *options })
+        });
+        options.world.agree(opened)
+    }
+
+    /// The number of sites, known without reading the links.
+    pub fn volume(&self) -> usize {
+        self.readings[0].dims.volume()
+    }
+
+    /// Collective: the lattice that [`read`](Self::read) will give. The links are read only if the header leaves the
+    /// size open, as that of openQCD does for Lx ≠ Lz.
+    pub fn lattice(&self) -> Result<Lattice> {
+        match &self.readings[..] {
+            [a, b] if a.dims != b.dims => Ok(*self.read()?.0.lattice()),
+            readings => self.lattice_of(&readings[0]),
+        }
+    }
+
+    /// Collective: the verified links, exactly as stored.
+    pub fn read(&self) -> Result<(GaugeField, GaugeInfo)> {
+        let [first, second] = &self.readings[..] else { return self.read_as(&self.readings[0]) };
+        // The first field is dropped, and read again if it wins, so that two are never held.
+        let first_info = self.read_as(first).map(|(_, info)| info);
+        match (first_info, self.read_as(second)) {
+            (Ok(a), Ok((_, b))) if (a.dims, &a.fingerprint) != (b.dims, &b.fingerprint) => {
+                let both = format!("{} {} and as {} {}", a.format, a.dims, b.format, b.dims);
+                Err(FileProblem::Ambiguous(both).in_file(self.file.path()))
+            }
+            (_, Ok(read)) => Ok(read),
+            (Ok(_), Err(_)) => self.read_as(first),
+            // Links in the wrong order or byte order are not SU(3); any other complaint is about the right reading.
+            (Err(Error::File { problem: FileProblem::NotSu3(_) | FileProblem::NotFinite, .. }), Err(error)) => {
+                Err(error)
+            }
+            (Err(error), Err(_)) => Err(error),
+        }
+    }
+
+    /// Collective: the verified links, ready for a Dirac operator. Rounded links are projected onto SU(3), and open
+    /// boundaries are refused.
+    pub fn read_projected(&self) -> Result<(GaugeField, GaugeInfo)> {
+        let (mut field, info) = self.read()?;
+        if info.open_boundary {
+            return Err(FileProblem::OpenBoundary.in_file(self.file.path()));
+        }
+        if info.projected {
+            field.project();
+        }
+        Ok((field, info))
+    }
+
+    fn lattice_of(&self, reading: &Reading) -> Result<Lattice> {
+        Lattice::split(reading.dims, self.options.world, self.options.grid)
+            .map_err(|error| FileProblem::Header(error.to_string()).in_file(self.file.path()))
+    }
+
+    fn read_as(&self, reading: &Reading) -> Result<(GaugeField, GaugeInfo)> {
+        let mut field = GaugeField::zeros(&self.lattice_of(reading)?);
+        let info = self.verify(reading, &mut field).map_err(|problem| problem.in_file(self.file.path()))?;
+        Ok((field, info))
+    }
+
+    fn verify(&self, reading: &Reading, field: &mut GaugeField) -> Result<GaugeInfo, FileProblem> {
+        let mut warnings = reading.warnings.clone();
+        let (kind, stored) = reading.checksum.unwrap_or((Checksum::None, [0; 2]));
+        if let Err(mismatch) = kind.compare(stored, self.decode(reading, kind, field)) {
+            let Checksum::Milc { big_endian, .. } = kind else { return Err(mismatch) };
+            if self.decode(reading, Checksum::Milc { big_endian, signed: true }, field) != stored {
+                return Err(mismatch);
+            }
+            warnings.push("the checksum is MILC's sign-extended one of 1999-2000, which misses some damage".into());
+        }
+        let open_boundary = field.has_open_boundary();
+        let su3_defect = match field.defect(open_boundary) {
+            f64::INFINITY => return Err(FileProblem::NotFinite),
+            defect if defect > MAX_DEFECT => return Err(FileProblem::NotSu3(defect)),
+            defect => defect,
+        };
+        let (plaquette, link_trace) = (field.plaquette(), field.link_trace());
+        let binary = matches!(reading.format, Format::OpenQcd | Format::DdAlphaAmg);
+        let tolerance = if binary { BINARY_TOLERANCE.max(su3_defect) } else { TEXT_TOLERANCE };
+        for (name, stored, computed) in
+            [("plaquette", reading.plaquette, plaquette), ("link trace", reading.link_trace, link_trace)]
+        {
+            if let Some(stored) = stored.filter(|stored| stored.is_nan() || (stored - computed).abs() > tolerance) {
+                return Err(FileProblem::Observable { name, stored, computed });
+            }
+        }
+        let names: &[&str] = match kind {
+            Checksum::None => &[],
+            Checksum::Nersc { .. } => &["nersc"],
+            Checksum::Scidac => &["suma", "sumb"],
+            Checksum::Milc { .. } => &["sum29", "sum31"],
+        };
+        Ok(GaugeInfo {
+            format: reading.format,
+            dims: reading.dims,
+            precision: 8 * reading.number.bytes,
+            endian: if reading.number.big_endian { "big" } else { "little" }.into(),
+            plaquette,
+            link_trace,
+            su3_defect,
+            projected: su3_defect > SU3_TOLERANCE,
+            open_boundary,
+            checksum: names.iter().zip(stored).map(|(&name, sum)| (name.into(), format!("{sum:08x}"))).collect(),
+            fingerprint: field.fingerprint(),
+            warnings,
+        })
+    }
+
+    /// Fills `field` and returns the payload's checksum.
+    fn decode(&self, reading: &Reading, checksum: Checksum, field: &mut GaugeField) -> Sums {
+        let (lattice, extents) = (*field.lattice(), reading.dims.extents());
+        let (payload, link_bytes) = (&self.file.bytes()[reading.payload.clone()], reading.link_bytes());
+        self.file.decode_sites((lattice.region(), lattice.world()), checksum, field.links_mut(), |x, links| {
+            let site = index_of(x, extents);
+            for (mu, link) in links.iter_mut().enumerate() {
+                let position = match reading.format {
+                    Format::OpenQcd => openqcd::link_position(x, mu, extents),
+                    Format::DdAlphaAmg => 4 * site + 3 - mu,
+                    _ => 4 * site + mu,
+                };
+                reading
+                    .number
+                    .decode(&payload[position * link_bytes..][..link_bytes], bytemuck::cast_slice_mut(&mut link.0));
+                if reading.format == Format::NerscTwoRow {
+                    *link = Su3::from_rows(link.0[0], link.0[1]);
+                }
+            }
+            checksum.term(site, &payload[4 * site * link_bytes..][..4 * link_bytes])
+        })
+    }
+}
+
+/// The one or two readings that the header and the user's hints allow.
+fn identify(bytes: &[u8], options: &ReadOptions) -> Result<Vec<Reading>, FileProblem> {
+    let mut readings = if bytes.starts_with(nersc::MAGIC) {
+        nersc::readings(bytes)?
+    } else if bytes.starts_with(&lime::MAGIC) {
+        vec![ildg::reading(bytes, options.dims)?]
+    } else if let Some(reading) = milc::reading(bytes) {
+        vec![reading?]
+    } else {
+        openqcd::readings(bytes)?
+    };
+    let found = format!("{} {}", readings[0].format, readings[0].dims);
+    readings.retain(|r| options.dims.is_none_or(|dims| dims == r.dims) && options.format.is_none_or(|f| f == r.format));
+    if readings.is_empty() {
+        let asked: Vec<String> =
+            options.format.iter().map(Format::to_string).chain(options.dims.map(|d| d.to_string())).collect();
+        return Err(FileProblem::Header(format!("the file is {found}, not {} as given", asked.join(" "))));
+    }
+    Ok(readings)
+}
+
+impl GaugeField {
+    /// Reads and verifies a gauge file of any format in one process, as [`GaugeFile::read_projected`] does.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        Ok(GaugeFile::open(path.as_ref(), &ReadOptions::default())?.read_projected()?.0)
+    }
+
+    /// Collective: writes the field as NERSC, ILDG, MILC or openQCD, replacing `path` atomically.
+    pub fn save(&self, path: impl AsRef<Path>, format: Format) -> Result<()> {
+        let path = path.as_ref();
+        let file =
+            match format {
+                Format::Nersc => nersc::write(self, path),
+                Format::Ildg => ildg::write(self, path),
+                Format::Milc => milc::write(self, path),
+                Format::OpenQcd => openqcd::write(self, path),
+                _ => Err(FileProblem::Header(format!("{format} is read only; write nersc, ildg, milc or openqcd"))
+                    .in_file(path)),
+            }?;
+        file.sync()?;
+        file.commit()
+    }
+}

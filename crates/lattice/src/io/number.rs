@@ -1,0 +1,58 @@
+//! How real numbers are stored in a file.
+
+/// An IEEE 754 width and byte order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Number {
+    pub(crate) bytes: usize,
+    pub(crate) big_endian: bool,
+}
+
+impl Number {
+    /// Single precision, big-endian.
+    pub const F32_BIG: Self = Self { bytes: 4, big_endian: true };
+    /// Double precision, big-endian.
+    pub const F64_BIG: Self = Self { bytes: 8, big_endian: true };
+    /// Single precision, little-endian.
+    pub const F32_LITTLE: Self = Self { bytes: 4, big_endian: false };
+    /// Double precision, little-endian.
+    pub const F64_LITTLE: Self = Self { bytes: 8, big_endian: false };
+
+    /// The size of one number.
+    pub fn bytes(self) -> usize {
+        self.bytes
+    }
+
+    /// Fills `values` from the start of `stored`.
+    #[inline]
+    pub fn decode(self, stored: &[u8], values: &mut [f64]) {
+        fn each<const N: usize>(stored: &[u8], values: &mut [f64], read: impl Fn([u8; N]) -> f64) {
+            values.iter_mut().zip(stored.as_chunks().0).for_each(|(value, bytes)| *value = read(*bytes));
+        }
+        match (self.bytes, self.big_endian) {
+            (4, true) => each(stored, values, |bytes| f32::from_be_bytes(bytes).into()),
+            (4, false) => each(stored, values, |bytes| f32::from_le_bytes(bytes).into()),
+            (_, true) => each(stored, values, f64::from_be_bytes),
+            (_, false) => each(stored, values, f64::from_le_bytes),
+        }
+    }
+
+    /// Writes `values` to the start of `stored`.
+    #[inline]
+    pub fn encode(self, values: &[f64], stored: &mut [u8]) {
+        fn each<const N: usize>(values: &[f64], stored: &mut [u8], write: impl Fn(f64) -> [u8; N]) {
+            values.iter().zip(stored.as_chunks_mut().0).for_each(|(value, bytes)| *bytes = write(*value));
+        }
+        match (self.bytes, self.big_endian) {
+            (4, true) => each(values, stored, |value| (value as f32).to_be_bytes()),
+            (4, false) => each(values, stored, |value| (value as f32).to_le_bytes()),
+            (_, true) => each(values, stored, f64::to_be_bytes),
+            (_, false) => each(values, stored, f64::to_le_bytes),
+        }
+    }
+}
+
+/// The 32-bit words of `bytes`.
+pub(super) fn words(bytes: &[u8], big_endian: bool) -> impl Iterator<Item = u32> {
+    let word = move |&bytes| if big_endian { u32::from_be_bytes(bytes) } else { u32::from_le_bytes(bytes) };
+    bytes.as_chunks().0.iter().map(word)
+}

@@ -1,0 +1,61 @@
+//! openQCD and DDalphaAMG: four little-endian sizes, three times the plaquette, then double-precision links.
+//!
+//! Both have the same header and length and no magic number; only the plaquette tells which order the links are in.
+
+use std::path::Path;
+
+use super::description::Reading;
+use super::number::words;
+use super::{AtomicFile, Format, Number};
+use crate::geometry::{index_of, parity_of, step};
+use crate::{Coords, Error, FileProblem, GaugeField, Region, Result};
+
+const HEADER: usize = 24;
+/// openQCD's directions, in its order.
+const DIRECTIONS: [usize; 4] = [3, 0, 1, 2];
+
+pub(super) fn readings(bytes: &[u8]) -> Result<Vec<Reading>, FileProblem> {
+    let header = bytes.get(..HEADER).ok_or(FileProblem::UnknownFormat)?;
+    let sizes: Vec<usize> = words(&header[..16], false).map(|size| size as usize).collect();
+    let mut plaquette = [0.0];
+    Number::F64_LITTLE.decode(&header[16..], &mut plaquette);
+    // With no magic number, a wrong length or size is only called so if the rest looks like such a header.
+    if sizes.iter().any(|size| !(1..=1 << 16).contains(size)) || !(-3.001..=3.001).contains(&plaquette[0]) {
+        return Err(FileProblem::UnknownFormat);
+    }
+    let reading = |format, order: [usize; 4]| {
+        let reading = Reading::new(format, order.map(|i| sizes[i]), Number::F64_LITTLE, HEADER..bytes.len())?;
+        Ok(Reading { plaquette: Some(plaquette[0] / 3.0), ..reading })
+    };
+    Ok(vec![reading(Format::DdAlphaAmg, [3, 2, 1, 0])?, reading(Format::OpenQcd, [1, 2, 3, 0])?])
+}
+
+/// Which link of an openQCD payload is U_μ(x). Only odd sites appear, z fastest, each with its eight links.
+pub(super) fn link_position(x: Coords, mu: usize, extents: Coords) -> usize {
+    let is_even = parity_of(x) == 0;
+    let odd = if is_even { step(x, mu, true, extents) } else { x };
+    index_of(z_fastest(odd), z_fastest(extents)) / 2 * 8 + 2 * ((mu + 1) % 4) + usize::from(is_even)
+}
+
+fn z_fastest([x, y, z, t]: Coords) -> Coords {
+    [z, y, x, t]
+}
+
+pub(super) fn write(field: &GaugeField, path: &Path) -> Result<AtomicFile> {
+    let lattice = field.lattice();
+    if lattice.world().size() > 1 {
+        return Err(Error::Ranks("openQCD files are written by one process".into()));
+    }
+    let extents = lattice.dims().extents();
+    let mut file = AtomicFile::create(path, lattice.world())?;
+    file.append(&DIRECTIONS.map(|mu| (extents[mu] as u32).to_le_bytes()).concat())?;
+    file.append(&(3.0 * field.plaquette()).to_le_bytes())?;
+    let order = Region { global: z_fastest(extents), local: z_fastest(extents), origin: [0; 4] };
+    file.append_sites(&order.checkerboard(), 8 * 144, |half, bytes| {
+        let x = z_fastest(order.coords(2 * half + 1 - parity_of(order.coords(2 * half))));
+        let links =
+            DIRECTIONS.map(|mu| [x, step(x, mu, false, extents)].map(|x| field.links()[index_of(x, extents)][mu]));
+        Number::F64_LITTLE.encode(bytemuck::cast_slice(&links), bytes);
+    })?;
+    Ok(file)
+}

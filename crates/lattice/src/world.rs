@@ -1,0 +1,155 @@
+//! The ranks of a run. Every global sum and every message goes through here, and only this module names MPI.
+//!
+//! Without the `mpi` feature, and in [`World::single`], there is one rank and each call does the obvious local thing.
+//! Calls come from one thread at a time.
+
+use std::fmt::Display;
+
+use crate::Error;
+
+/// The processes that share one lattice.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct World {
+    rank: usize,
+    size: usize,
+}
+
+/// Bytes sent to one rank, and as many received from another.
+#[cfg_attr(not(feature = "mpi"), expect(dead_code))]
+pub(crate) struct Transfer<'a> {
+    pub to: usize,
+    pub from: usize,
+    pub send: &'a [u8],
+    pub receive: &'a mut [u8],
+}
+
+impl World {
+    /// This process alone.
+    pub fn single() -> Self {
+        Self { rank: 0, size: 1 }
+    }
+
+    /// Starts MPI, runs `job` on all of its ranks, and shuts MPI down.
+    #[cfg(feature = "mpi")]
+    pub fn with_mpi<R>(job: impl FnOnce(Self) -> R) -> Result<R, Error> {
+        use mpi::traits::Communicator;
+        let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Serialized)
+            .ok_or_else(|| Error::Ranks("MPI has already been started".into()))?;
+        let all = universe.world();
+        // Shutting down waits for the other ranks, so it must not happen while a panic unwinds.
+        let universe = std::mem::ManuallyDrop::new(universe);
+        let result = job(Self { rank: all.rank() as usize, size: all.size() as usize });
+        drop(std::mem::ManuallyDrop::into_inner(universe));
+        Ok(result)
+    }
+
+    /// This process's number, from 0.
+    pub fn rank(self) -> usize {
+        self.rank
+    }
+
+    /// The number of ranks.
+    pub fn size(self) -> usize {
+        self.size
+    }
+
+    /// Whether this is rank 0, which speaks for all.
+    pub fn is_root(self) -> bool {
+        self.rank == 0
+    }
+
+    /// Collective: replaces each value by its sum over the ranks.
+    #[cfg_attr(not(feature = "mpi"), expect(unused_variables))]
+    pub fn sum(self, values: &mut [f64]) {
+        #[cfg(feature = "mpi")]
+        if self.size > 1 {
+            transport::sum(values);
+        }
+    }
+
+    /// Collective: whether `flag` is set on any rank.
+    pub fn any(self, flag: bool) -> bool {
+        let mut count = [f64::from(flag)];
+        self.sum(&mut count);
+        count[0] > 0.0
+    }
+
+    /// Collective: every rank's bytes, in rank order.
+    pub fn gather(self, bytes: &[u8]) -> Vec<Vec<u8>> {
+        #[cfg(feature = "mpi")]
+        if self.size > 1 {
+            return transport::gather(bytes, self.size);
+        }
+        vec![bytes.to_vec()]
+    }
+
+    /// Collective: every rank's value, in rank order.
+    pub fn gather_values<V: bytemuck::Pod>(self, value: V) -> Vec<V> {
+        self.gather(bytemuck::bytes_of(&value)).iter().map(|bytes| bytemuck::pod_read_unaligned(bytes)).collect()
+    }
+
+    /// Collective: fails on all ranks if `result` is an error on any, so that none waits for a rank that gave up.
+    pub fn agree<T, E: Display + From<Error>>(self, result: Result<T, E>) -> Result<T, E> {
+        if !self.any(result.is_err()) {
+            return result;
+        }
+        let message = result.as_ref().err().map(|error| format!("rank {}: {error}", self.rank)).unwrap_or_default();
+        let first = self.gather(message.as_bytes()).into_iter().find(|message| !message.is_empty());
+        result?;
+        Err(Error::Ranks(String::from_utf8_lossy(&first.unwrap_or_default()).into()).into())
+    }
+
+    /// Starts up to eight transfers, runs `meanwhile`, and waits for them. All ranks list them in the same order.
+    #[cfg_attr(not(feature = "mpi"), expect(unused_variables))]
+    pub(crate) fn exchange<'a>(self, transfers: impl Iterator<Item = Transfer<'a>>, meanwhile: impl FnOnce()) {
+        #[cfg(feature = "mpi")]
+        if self.size > 1 {
+            return transport::exchange(transfers, meanwhile);
+        }
+        meanwhile();
+    }
+}
+
+#[cfg(feature = "mpi")]
+mod transport {
+    use arrayvec::ArrayVec;
+    use mpi::collective::SystemOperation;
+    use mpi::datatype::PartitionMut;
+    use mpi::topology::SimpleCommunicator;
+    use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Source};
+
+    use super::Transfer;
+
+    pub fn sum(values: &mut [f64]) {
+        thread_local!(static TERMS: std::cell::RefCell<Vec<f64>> = const { std::cell::RefCell::new(Vec::new()) });
+        TERMS.with_borrow_mut(|terms| {
+            terms.clear();
+            terms.extend_from_slice(values);
+            SimpleCommunicator::world().all_reduce_into(&terms[..], values, SystemOperation::sum());
+        });
+    }
+
+    pub fn gather(bytes: &[u8], ranks: usize) -> Vec<Vec<u8>> {
+        let all = SimpleCommunicator::world();
+        let mut counts = vec![0i32; ranks];
+        all.all_gather_into(&(bytes.len() as i32), &mut counts[..]);
+        let starts: Vec<i32> = counts.iter().scan(0, |end, count| Some(std::mem::replace(end, *end + count))).collect();
+        let mut joined = vec![0u8; counts.iter().sum::<i32>() as usize];
+        all.all_gather_varcount_into(bytes, &mut PartitionMut::new(&mut joined[..], &counts[..], &starts[..]));
+        starts.iter().zip(&counts).map(|(&start, &count)| joined[start as usize..][..count as usize].to_vec()).collect()
+    }
+
+    pub fn exchange<'a>(transfers: impl Iterator<Item = Transfer<'a>>, meanwhile: impl FnOnce()) {
+        let all = SimpleCommunicator::world();
+        let rank = |number: usize| all.process_at_rank(number as i32);
+        mpi::request::scope(|scope| {
+            let mut requests = ArrayVec::<_, 16>::new();
+            for (tag, transfer) in (0..).zip(transfers) {
+                requests.push(rank(transfer.from).immediate_receive_into_with_tag(scope, transfer.receive, tag));
+                requests.push(rank(transfer.to).immediate_send_with_tag(scope, transfer.send, tag));
+            }
+            meanwhile();
+            requests.into_iter().for_each(|request| request.wait_without_status());
+        });
+    }
+}
