@@ -1,0 +1,108 @@
+//! The Dirac operator of the `lattice` crate as an [`Operator`]. No other module knows of lattices.
+
+use std::cell::RefCell;
+
+use arrayvec::ArrayVec;
+use bytemuck::{cast_slice, cast_slice_mut};
+use compute::Buffer;
+use lattice::{Dirac, Precision};
+use num_complex::Complex;
+
+use crate::{MAX_BLOCK, Operator};
+
+/// Which matrix is made of a Dirac operator.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Form {
+    /// Q, γ5 times the even-odd operator: Hermitian and indefinite.
+    EvenOdd,
+    /// Q²: positive definite.
+    EvenOddSquared,
+    /// 1 − Kⁿ, the even-odd operator under a polynomial preconditioner: not Hermitian. See [`Dirac::apply_neumann`].
+    Neumann(usize),
+    /// γ5 M on all sites: Hermitian and indefinite.
+    Full,
+}
+
+impl Form {
+    /// The applications of the even-odd operator, or of M, in one product.
+    pub fn matvecs(self) -> usize {
+        match self {
+            Self::EvenOdd | Self::Full => 1,
+            Self::EvenOddSquared => 2,
+            Self::Neumann(degree) => degree,
+        }
+    }
+}
+
+/// A [`Form`] of a Dirac operator. Its vectors are the operator's, with each two real numbers seen as one scalar.
+pub struct DiracOperator<'a, T> {
+    dirac: &'a Dirac<T>,
+    form: Form,
+    halfway: RefCell<Vec<Buffer<T>>>,
+}
+
+impl<'a, T: Precision> DiracOperator<'a, T> {
+    /// This form of `dirac`.
+    pub fn new(dirac: &'a Dirac<T>, form: Form) -> Self {
+        Self { dirac, form, halfway: RefCell::default() }
+    }
+
+    fn parities(&self) -> usize {
+        if self.form == Form::Full { 2 } else { 1 }
+    }
+}
+
+impl<T: Precision> Operator for DiracOperator<'_, T> {
+    type Scalar = Complex<T>;
+
+    fn vector_len(&self) -> usize {
+        self.parities() * self.dirac.vector_len() / 2
+    }
+
+    fn apply(&self, x: &[Complex<T>], y: &mut [Complex<T>]) {
+        self.apply_block(&[x], &mut [y]);
+    }
+
+    fn apply_block(&self, x: &[&[Complex<T>]], y: &mut [&mut [Complex<T>]]) {
+        let x: ArrayVec<&[T], MAX_BLOCK> = x.iter().map(|x| cast_slice(x)).collect();
+        let mut y: ArrayVec<&mut [T], MAX_BLOCK> = y.iter_mut().map(|y| cast_slice_mut(y)).collect();
+        match self.form {
+            Form::EvenOdd => self.dirac.apply_even_odd(&x, &mut y),
+            Form::EvenOddSquared => {
+                let mut halfway = self.halfway.borrow_mut();
+                let len = halfway.len().max(x.len());
+                halfway.resize_with(len, || self.dirac.zeros());
+                let halfway = &mut halfway[..x.len()];
+                self.dirac.apply_even_odd(
+                    &x,
+                    &mut halfway.iter_mut().map(|v| &mut v[..]).collect::<ArrayVec<_, MAX_BLOCK>>(),
+                );
+                self.dirac.apply_even_odd(&halfway.iter().map(|v| &v[..]).collect::<ArrayVec<_, MAX_BLOCK>>(), &mut y);
+            }
+            Form::Neumann(degree) => self.dirac.apply_neumann(degree, &x, &mut y),
+            Form::Full => x.iter().zip(y).for_each(|(x, y)| self.dirac.apply_full(x, y, true)),
+        }
+    }
+
+    fn lanes(&self) -> usize {
+        self.dirac.lanes()
+    }
+
+    fn order(&self) -> usize {
+        self.parities() * 6 * self.dirac.lattice().dims().volume()
+    }
+
+    fn sum_over_processes(&self, values: &mut [f64]) {
+        self.dirac.lattice().world().sum(values);
+    }
+
+    fn is_root(&self) -> bool {
+        self.dirac.lattice().world().is_root()
+    }
+
+    fn randomize(&self, seed: u64, x: &mut [Complex<T>]) {
+        let halves = cast_slice_mut(x).chunks_mut(self.dirac.vector_len());
+        halves.zip(lattice::Parity::BOTH).for_each(|(half, parity)| self.dirac.randomize(seed, parity, half));
+    }
+}

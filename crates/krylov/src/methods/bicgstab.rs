@@ -1,0 +1,129 @@
+//! BiCGStab (van der Vorst), with shadow vector z and ρ = zᴴr:
+//!
+//! ```text
+//! v = A p;    α = ρ / zᴴv;    s = r − α v;    t = A s;    ω = tᴴs / tᴴt
+//! x += α p + ω s;    r = s − ω t;    p = r + (ρ_new/ρ)(α/ω)(p − ω v)
+//! ```
+//!
+//! The shadow vector is random: with the usual z = r, a point source breaks down at once on a lattice. And ω is kept
+//! away from zero as Sleijpen and van der Vorst advise, which protects ρ from rounding.
+
+use compute::{Buffer, Real};
+use num_complex::Complex64;
+
+use crate::algebra::{Space, dot};
+use crate::deflation::Projector;
+use crate::lockstep::{self, Active, Recurrence};
+use crate::run::run;
+use crate::{Error, Operator, Options, Problem, Solution};
+
+/// ω is enlarged when the cosine between s and t falls below this.
+const MIN_COSINE: f64 = 0.7;
+
+/// BiCGStab, for an A that need not be Hermitian. It can stall if eigenvalues surround zero. It takes two products an
+/// iteration and holds 6 vectors for each system in lockstep.
+pub fn bicgstab<A: Operator + ?Sized>(
+    a: &A,
+    problem: Problem<'_, A::Scalar>,
+    options: &Options,
+) -> Result<Solution<A::Scalar>, Error> {
+    run(a, problem, options, |run, systems| {
+        run.needs_hermitian = false;
+        lockstep::solve::<_, BiCgStab<_>>(run, systems, &Projector::none());
+        Ok(())
+    })
+}
+
+struct BiCgStab<T> {
+    /// r, and s in the middle of a step.
+    r: Buffer<T>,
+    z: Buffer<T>,
+    p: Buffer<T>,
+    v: Buffer<T>,
+    t: Buffer<T>,
+    rho: Complex64,
+    alpha: Complex64,
+    omega: Complex64,
+    beta: Complex64,
+}
+
+fn complex([re, im]: [f64; 2]) -> Complex64 {
+    Complex64::new(re, im)
+}
+
+impl<T: Real> Recurrence<T> for BiCgStab<T> {
+    const PRODUCTS: usize = 2;
+
+    fn start(space: &Space<'_, T>, r: Buffer<T>, _: f64) -> Self {
+        let [mut z, v, t] = std::array::from_fn(|_| space.zeros());
+        space.products.randomize(space.matvecs.get() as u64, &mut z);
+        let rho = complex(space.reduce(space.sweep(1, [], |at, []| at.inner(at.of(&z), at.of(&r)))));
+        let [alpha, omega, beta] = [Complex64::ZERO; 3];
+        Self { p: r.clone(), r, z, v, t, rho, alpha, omega, beta }
+    }
+
+    fn step(space: &Space<'_, T>, systems: &mut [Active<'_, '_, T, Self>]) {
+        space.apply(systems.iter_mut().map(|a| (&a.state.p[..], &mut a.state.v[..])));
+        space.reduce_each(
+            systems,
+            |Active { state: s, .. }| space.sweep(1, [], |at, []| at.inner(at.of(&s.z), at.of(&s.v))),
+            |Active { state: s, .. }, zv| {
+                s.alpha = s.rho / complex(zv);
+                space.sweep(1, [&mut s.r], |at, [r]| [at.add_multiple(r, -s.alpha, at.of(&s.v))]);
+            },
+        );
+
+        space.apply(systems.iter_mut().map(|a| (&a.state.r[..], &mut a.state.t[..])));
+        space.reduce_each(
+            systems,
+            |Active { state, .. }| {
+                space.sweep(5, [], |at, []| {
+                    let [s, t, z] = [&state.r, &state.t, &state.z].map(|vector| at.of(vector));
+                    bytemuck::cast::<_, [f64; 8]>([
+                        at.inner(t, s),
+                        at.inner(z, s),
+                        at.inner(z, t),
+                        [dot(t, t), dot(s, s)],
+                    ])
+                })
+            },
+            |a, sums| a.state.choose_omega(bytemuck::cast(sums)),
+        );
+
+        space.reduce_each(
+            systems,
+            |Active { system, state: s, .. }| {
+                if !(s.alpha + s.omega).is_finite() {
+                    return [f64::NAN];
+                }
+                let Self { alpha, omega, beta, .. } = *s;
+                space.sweep(6, [&mut system.x, &mut s.r, &mut s.p], |at, [x, r, p]| {
+                    at.add_multiple(x, alpha, p);
+                    at.add_multiple(x, omega, r);
+                    let square = at.add_multiple(r, -omega, at.of(&s.t));
+                    at.add_multiple(p, -omega, at.of(&s.v));
+                    at.rescale_and_add(p, beta, r);
+                    [square]
+                })
+            },
+            |a, [square]| a.norm = square.sqrt(),
+        );
+    }
+}
+
+impl<T> BiCgStab<T> {
+    /// ω, and from it the next ρ and β, so that one sweep can finish the step.
+    fn choose_omega(&mut self, [ts, zs, zt, [tt, ss]]: [[f64; 2]; 4]) {
+        let ts = complex(ts);
+        let cosine = ts.norm_sqr().sqrt() / (tt * ss).sqrt();
+        self.omega = match cosine {
+            // s = 0: the first half step has solved the system.
+            _ if tt == 0.0 => Complex64::ZERO,
+            0.0 => (MIN_COSINE * (ss / tt).sqrt()).into(),
+            _ => ts / tt * (MIN_COSINE / cosine).max(1.0),
+        };
+        let rho = complex(zs) - self.omega * complex(zt);
+        self.beta = rho / self.rho * (self.alpha / self.omega);
+        self.rho = rho;
+    }
+}

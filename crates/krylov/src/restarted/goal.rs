@@ -1,0 +1,60 @@
+//! When the eigenpairs are good enough.
+
+use compute::Real;
+
+use crate::run::Run;
+use crate::{Cycle, DeflationSpace, Outcome, Which};
+
+pub struct Goal {
+    pub wanted: usize,
+    pub tolerance: Option<f64>,
+    /// The tolerance over ‖A‖, where none is given.
+    pub relative_tolerance: f64,
+    /// Estimates must reach this fraction of the tolerance, so that recomputed residuals meet all of it.
+    pub margin: f64,
+    /// Only pairs that [`Which::rank`] puts below this are wanted.
+    pub bound: f64,
+    /// Estimates below this fraction of ‖A‖ mean nothing.
+    pub rounding: f64,
+}
+
+impl Goal {
+    pub(crate) fn new<T: Real>(run: &Run<'_, '_, T>) -> Self {
+        let options = run.options;
+        Self {
+            wanted: options.wanted.unwrap_or((options.keep - options.keep_largest) * 3 / 4).min(run.space.order),
+            tolerance: options.eigen_tolerance,
+            relative_tolerance: T::EPSILON.powf(0.7),
+            margin: 0.5,
+            bound: f64::INFINITY,
+            rounding: 0.1 * T::EPSILON,
+        }
+    }
+
+    pub fn tolerance_for(&self, norm: f64) -> f64 {
+        self.tolerance.unwrap_or(self.relative_tolerance * norm)
+    }
+
+    /// How many pairs, counted from the first, have estimates that are good enough.
+    pub fn converged(&self, residuals: &[f64], norm: f64) -> usize {
+        let enough = (self.margin * self.tolerance_for(norm)).max(self.rounding * norm);
+        residuals.iter().take_while(|&&residual| residual <= enough).count()
+    }
+
+    pub fn is_met(&self, cycle: &Cycle, which: Which) -> bool {
+        let rank = |i: usize| which.rank(cycle.values[i], cycle.residuals[i]);
+        let inside = (0..cycle.values.len()).take_while(|&i| rank(i) < self.bound).count();
+        if inside >= self.wanted || inside == cycle.values.len() {
+            return cycle.converged >= self.wanted;
+        }
+        // The first pair beyond the bound must have settled, or it could yet move inside.
+        let has_settled = cycle.converged > inside || cycle.residuals[inside] <= 1e-4 * (rank(inside) - self.bound);
+        cycle.converged >= inside && has_settled
+    }
+
+    /// The outcome by recomputed residuals, given the one by estimates.
+    pub fn verdict<T>(&self, estimated: Outcome, pairs: &DeflationSpace<T>, norm: f64) -> Outcome {
+        let good = pairs.residuals().iter().take_while(|&&residual| residual <= self.tolerance_for(norm)).count();
+        if estimated == Outcome::Converged && good < self.wanted { Outcome::Stagnated } else { estimated }
+    }
+}
