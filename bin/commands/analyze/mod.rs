@@ -1,0 +1,60 @@
+//! `quarkprop analyze`.
+
+mod page;
+mod tables;
+
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+
+use lattice::World;
+use lattice::io::AtomicFile;
+use propagator::analysis::{Analysis, AnalysisOptions};
+
+use crate::exit::{Exit, Failure, Result};
+use crate::terminal::Terminal;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// The folder under which the reports lie
+    #[arg(value_name = "DIR")]
+    folder: PathBuf,
+    /// Fit the effective masses at these t; each comes from slices t and t + 1 [default: Lt/4 to Lt/2 - 1]
+    #[arg(long, value_name = "FIRST:LAST", value_parser = parse_window)]
+    fit: Option<RangeInclusive<usize>>,
+    /// The same for the nucleon [default: --fit, or else Lt/4 to 3 Lt/8]
+    #[arg(long, value_name = "FIRST:LAST", value_parser = parse_window)]
+    fit_nucleon: Option<RangeInclusive<usize>>,
+    /// Successive configurations in a jackknife bin
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    bin: usize,
+    /// Where to write analysis.html, masses.csv and correlators.csv [default: DIR]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+}
+
+fn parse_window(text: &str) -> std::result::Result<RangeInclusive<usize>, &'static str> {
+    crate::arguments::numbers(&text.replace(':', ","))
+        .map(|[first, last]| first..=last)
+        .map_err(|_| "write a window as in 6:11")
+}
+
+pub fn run(args: &Args, terminal: &Terminal) -> Result<Exit> {
+    let mut options = AnalysisOptions::default();
+    (options.bin, options.window, options.nucleon_window) =
+        (Some(args.bin), args.fit.clone(), args.fit_nucleon.clone());
+    let analysis = Analysis::of_folder(&args.folder, &options)?;
+    terminal.print(tables::text(&analysis))?;
+
+    let out = args.out.as_ref().unwrap_or(&args.folder);
+    std::fs::create_dir_all(out).map_err(|error| Failure::in_file(out, error))?;
+    let files = [
+        ("masses.csv", tables::masses_csv(&analysis)),
+        ("correlators.csv", tables::correlators_csv(&analysis)),
+        ("analysis.html", page::html(&analysis, &args.folder.to_string_lossy())?),
+    ];
+    for (name, content) in files {
+        AtomicFile::write(&out.join(name), World::single(), content.as_bytes())?;
+        terminal.print(format_args!("wrote {}", out.join(name).display()))?;
+    }
+    Ok(Exit::Done)
+}

@@ -1,0 +1,307 @@
+//! `quarkprop solve`.
+
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use clap::parser::ValueSource;
+use clap::{ArgMatches, ValueHint};
+use krylov::Reorthogonalization;
+use lattice::World;
+use propagator::report::{Report, Solve};
+use propagator::{Bytes, Job, Method, Momentum, Parameters, Shard, Source, Status, Steps, Task};
+use tracing::warn;
+
+use crate::arguments::{Operator, Reading, numbers};
+use crate::exit::{Exit, Failure, Result};
+use crate::stop::{Stop, parse_duration};
+use crate::terminal::Terminal;
+use crate::{run_file, text};
+
+#[derive(clap::Args)]
+#[command(after_help = crate::exit::HELP)]
+pub struct Args {
+    /// A TOML file whose keys are the flags below; flags override it
+    #[arg(value_name = "RUN.toml")]
+    run_file: Option<PathBuf>,
+    /// The gauge files, or patterns such as 'ensemble/*.lime'
+    #[arg(long, value_name = "FILE", num_args = 1.., value_hint = ValueHint::FilePath)]
+    gauge: Vec<PathBuf>,
+    /// A text file that names one gauge file or pattern on each line
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    gauge_list: Option<PathBuf>,
+    #[command(flatten)]
+    reading: Reading,
+    #[command(flatten)]
+    operator: Operator,
+    #[command(flatten)]
+    sources: Sources,
+    #[command(flatten)]
+    solver: Solver,
+    #[command(flatten)]
+    output: Output,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Sources and sinks")]
+struct Sources {
+    /// point:X,Y,Z,T | wall:T | momentum:T,PX,PY,PZ | random-points:COUNT[,seed=N] | file:PATH |
+    /// z2:T, z4:T, z2:all or z4:all [,seed=N][,hits=N][,dilute=spin+colour+time|none]. Repeatable
+    #[arg(long, value_name = "KIND:...", default_value = "point:0,0,0,0")]
+    source: Vec<Source>,
+    /// Gaussian smearing of the sources
+    #[arg(long, value_name = "WIDTH,STEPS", allow_hyphen_values = true)]
+    smear: Option<Steps>,
+    /// APE smearing of the links that Gaussian smearing uses
+    #[arg(long, value_name = "WEIGHT,STEPS", allow_hyphen_values = true)]
+    ape: Option<Steps>,
+    /// Smear the sink too, for the correlators
+    #[arg(long)]
+    smear_sink: bool,
+    /// Also give the correlators at this momentum, in units of 2 pi/L. Repeatable
+    #[arg(long, value_name = "PX,PY,PZ", allow_hyphen_values = true, value_parser = numbers::<i32, 3>)]
+    momentum: Vec<Momentum>,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "The solver")]
+struct Solver {
+    /// auto, minres-dr, lan-dr, lan-dr-indefinite, minres, cg, bicgstab or block-cg
+    #[arg(long, value_name = "NAME", default_value = "auto")]
+    solver: Method,
+    /// The residual |b - Mx|/|b| to reach
+    #[arg(long, value_name = "T", default_value = "1e-10", allow_hyphen_values = true)]
+    tol: f64,
+    /// The size m of the Lanczos basis [default: by lattice size and memory]
+    #[arg(long, value_name = "M")]
+    basis: Option<usize>,
+    /// The number k of eigenpairs kept [default: by the number of sources]
+    #[arg(long, value_name = "K")]
+    keep: Option<usize>,
+    /// full, restart-only, periodic[:STEPS], pro[:THRESHOLD], k-so, k-periodic[:STEPS] or k-pro[:THRESHOLD]
+    #[arg(long, value_name = "NAME", default_value = "pro")]
+    reorth: Reorthogonalization,
+    /// Iterate in double precision, not in single with corrections in double
+    #[arg(long)]
+    double: bool,
+    /// Give a column up after this many matvecs
+    #[arg(long, value_name = "N", default_value_t = 1_000_000)]
+    max_matvecs: usize,
+    /// The memory for each process, such as 8G; it caps the basis and the block [default: the machine's or cgroup's]
+    #[arg(long, value_name = "SIZE")]
+    memory: Option<Bytes>,
+    /// Store each deflation space beside the propagators
+    #[arg(long)]
+    save_deflation: bool,
+    /// Start from a stored deflation space: its file, or the output folder of the job that saved it
+    #[arg(long, value_name = "PATH", value_hint = ValueHint::AnyPath)]
+    load_deflation: Option<PathBuf>,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Output and batch jobs")]
+struct Output {
+    /// Each gauge file's results go to a folder of its name in this one
+    #[arg(long, value_name = "DIR", default_value = "quarkprop-out", value_hint = ValueHint::DirPath)]
+    out: PathBuf,
+    /// The propagator files
+    #[arg(long, value_name = "FORMAT,...", default_value = "scidac", value_delimiter = ',', ignore_case = true,
+          value_parser = ["scidac", "scidac-pairs", "npy", "none"])]
+    write: Vec<String>,
+    /// The precision of the propagator files
+    #[arg(long, value_name = "BITS", default_value = "64", ignore_case = true, value_parser = [
+        clap::builder::PossibleValue::new("32").aliases(["f32", "single"]),
+        clap::builder::PossibleValue::new("64").aliases(["f64", "double"]),
+    ])]
+    write_precision: String,
+    /// Replace results that were made with other parameters
+    #[arg(long)]
+    overwrite: bool,
+    /// Take every N-th gauge file, starting with the I-th, counted from 0
+    #[arg(long, value_name = "I/N")]
+    shard: Option<Shard>,
+    /// Stop, ready to resume, after this long: seconds, 30m, 2h or 1:30:00
+    #[arg(long, value_name = "TIME", value_parser = parse_duration)]
+    time_limit: Option<Duration>,
+    /// Print the plan with its memory and disk needs, and write nothing
+    #[arg(long)]
+    dry_run: bool,
+}
+
+/// Whether the command line sets the run file's key `id`, or one that stands in for it.
+pub fn is_overridden(id: &str, given: &ArgMatches) -> bool {
+    let rival = match id {
+        "kappa" => "mass",
+        "mass" => "kappa",
+        "gauge" => "gauge_list",
+        "gauge_list" => "gauge",
+        "csw_space" | "csw_time" => "csw",
+        _ => id,
+    };
+    [id, rival].into_iter().any(|id| given.value_source(id) == Some(ValueSource::CommandLine))
+}
+
+pub fn run(args: Args, world: World, terminal: &Terminal) -> Result<Exit> {
+    let (stop, is_dry_run) = (Stop::arm(args.output.time_limit)?, args.output.dry_run);
+    let job = args.into_job(world)?;
+    if is_dry_run { describe(&job, terminal) } else { execute(&job, &stop, terminal).map(|(exit, _)| exit) }
+}
+
+impl Args {
+    fn into_job(self, world: World) -> Result<Job> {
+        let Self { sources, solver, output, .. } = &self;
+        let mut parameters = Parameters::default();
+        parameters.actions = self.operator.actions()?;
+        parameters.sources = sources.source.iter().map(with_absolute_path).collect();
+        (parameters.smear, parameters.ape, parameters.smear_sink) = (sources.smear, sources.ape, sources.smear_sink);
+        parameters.momenta.clone_from(&sources.momentum);
+        let options = &mut parameters.solver;
+        (options.method, options.tolerance, options.basis, options.keep) =
+            (solver.solver, solver.tol, solver.basis, solver.keep);
+        (options.reorthogonalization, options.double) = (solver.reorth, solver.double);
+        (options.max_matvecs, options.memory) = (solver.max_matvecs, solver.memory);
+        parameters.save_deflation = solver.save_deflation;
+        parameters.write = output.write.iter().filter_map(|name| name.parse().ok()).collect();
+        if !parameters.write.is_empty() && parameters.write.len() < output.write.len() {
+            return Err(Failure::usage("--write none cannot be combined with a format"));
+        }
+        parameters.write.sort();
+        parameters.write.dedup();
+        parameters.write_single =
+            ["32", "f32", "single"].contains(&output.write_precision.to_ascii_lowercase().as_str());
+
+        let mut job = Job::new(self.gauge_files()?, parameters, output.out.clone());
+        (job.read, job.overwrite, job.shard) = (self.reading.options(world)?, output.overwrite, output.shard);
+        job.load_deflation.clone_from(&solver.load_deflation);
+        Ok(job)
+    }
+
+    /// A name that matches nothing stays in the list, to be reported like any other bad file.
+    fn gauge_files(&self) -> Result<Vec<PathBuf>> {
+        let mut names = self.gauge.clone();
+        if let Some(list) = &self.gauge_list {
+            let (text, folder) = (text::read(list)?, list.parent().unwrap_or(Path::new("")));
+            let lines = text.lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('#'));
+            names.extend(lines.map(|line| run_file::pattern_in(folder, line)));
+        }
+        if names.is_empty() {
+            return Err(Failure::usage("give the gauge files with --gauge, --gauge-list or a run file"));
+        }
+        let expand = |name: PathBuf| {
+            let options = glob::MatchOptions { require_literal_leading_dot: true, ..glob::MatchOptions::new() };
+            let pattern =
+                name.to_str().filter(|_| !name.exists()).and_then(|pattern| glob::glob_with(pattern, options).ok());
+            let matches: Vec<PathBuf> = pattern.into_iter().flatten().flatten().collect();
+            if matches.is_empty() { vec![name] } else { matches }
+        };
+        Ok(names.into_iter().flat_map(expand).collect())
+    }
+}
+
+/// So that a resumed job, and `verify`, find the same source file from any working directory.
+fn with_absolute_path(source: &Source) -> Source {
+    match source {
+        Source::File(path) => {
+            Source::File(path.canonicalize().ok().filter(|path| path.to_str().is_some()).unwrap_or(path.clone()))
+        }
+        other => other.clone(),
+    }
+}
+
+/// Plans the job, and reports the files that cannot be used.
+fn plan<'a>(job: &'a Job, terminal: &Terminal) -> Result<(Vec<Task<'a>>, Exit)> {
+    let plan = job.plan()?;
+    let exit = plan.refused.into_iter().map(|error| terminal.fail(&error.into())).max().unwrap_or(Exit::Done);
+    let free = job.out.ancestors().chain([Path::new(".")]).find_map(|folder| fs4::available_space(folder).ok());
+    let needed = disk_needed(&plan.tasks);
+    if let Some(free) = free.map(|free| Bytes(free as usize)).filter(|&free| free < needed) {
+        warn!("the whole job needs {needed} of disk in {}, where {free} is free", job.out.display());
+    }
+    Ok((plan.tasks, exit))
+}
+
+fn disk_needed(tasks: &[Task<'_>]) -> Bytes {
+    let checkpoints = tasks.iter().map(|task| task.checkpoint_disk.0).max().unwrap_or(0);
+    Bytes(tasks.iter().fold(checkpoints, |sum, task| sum.saturating_add(task.disk.0)))
+}
+
+fn describe(job: &Job, terminal: &Terminal) -> Result<Exit> {
+    let (tasks, exit) = plan(job, terminal)?;
+    for task in &tasks {
+        let basis = task.basis.map(|(m, k)| format!(", basis {m}, keep {k}")).unwrap_or_default();
+        let undeflated =
+            task.memory_undeflated.map(|less| format!(" ({less} if auto does not deflate)")).unwrap_or_default();
+        terminal.print(format_args!(
+            "{} ({}) -> {}\n  {} solves by {}, {} at a time{basis}\n  memory {} a process{undeflated}\n  disk {}, and {} more while running",
+            task.gauge_file.display(),
+            task.dims,
+            task.folder.display(),
+            task.solves,
+            job.parameters.solver.method,
+            task.block,
+            task.memory,
+            task.disk,
+            task.checkpoint_disk,
+        ))?;
+    }
+    let memory = tasks.iter().map(|task| task.memory).max().unwrap_or_default();
+    terminal.print(format_args!("{} file(s): peak memory {memory}, peak disk {}", tasks.len(), disk_needed(&tasks)))?;
+    Ok(exit)
+}
+
+/// Runs the job. Returns the last report too.
+pub fn execute(job: &Job, stop: &Stop, terminal: &Terminal) -> Result<(Exit, Option<Report>)> {
+    let ((tasks, mut exit), mut last) = (plan(job, terminal)?, None);
+    for task in tasks {
+        terminal.status(|| format!("reading {}", task.gauge_file.display()));
+        let status = task.run(|progress| {
+            terminal.progress(progress);
+            if stop.is_requested() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        });
+        let (report, note) = match status {
+            Ok(Status::Finished(report)) => (report, ""),
+            Ok(Status::AlreadyFinished(report)) => (report, " (already finished)"),
+            Ok(_) => {
+                warn!("stopped early in {}; the same command will resume", task.folder.display());
+                return Ok((Exit::Stopped, None));
+            }
+            Err(error) => {
+                exit = exit.max(terminal.fail(&error.into()));
+                continue;
+            }
+        };
+        terminal.print(format_args!(
+            "{}{note}\n{}",
+            task.folder.join(propagator::report::FILE_NAME).display(),
+            summary(&report)
+        ))?;
+        exit = exit.max(Exit::done_if(report.converged));
+        last = Some(report);
+    }
+    Ok((exit, last))
+}
+
+fn summary(report: &Report) -> String {
+    let line = |(kappa, source, solves): (f64, &Source, &Vec<Solve>)| {
+        let mut methods: Vec<&str> = solves.iter().map(|solve| solve.method.as_str()).collect();
+        methods.dedup();
+        let matvecs: usize = solves.iter().map(|solve| solve.matvecs).sum();
+        let worst = solves.iter().fold(0.0, |worst, solve| solve.residual.max(worst));
+        let missed = match solves.iter().filter(|solve| !solve.converged).count() {
+            0 => String::new(),
+            count => format!(", {count} MISSED the tolerance"),
+        };
+        format!(
+            "  kappa {kappa}, {source}: {} columns by {}, {matvecs} matvecs, largest residual {worst:.1e}{missed}\n",
+            solves.len(),
+            methods.join(" + ")
+        )
+    };
+    let propagators = report.propagators.iter().map(|entry| (entry.kappa, &entry.source, &entry.solves));
+    let lines: String = propagators
+        .chain(report.noise.iter().map(|entry| (entry.kappa, &entry.source, &entry.solves)))
+        .map(line)
+        .collect();
+    let seconds: f64 = report.runs.iter().flat_map(|run| run.seconds.values()).sum();
+    format!("{lines}  {} matvecs in {seconds:.1} s", report.matvecs)
+}

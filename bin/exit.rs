@@ -1,0 +1,66 @@
+//! How the program ends.
+
+use std::fmt::Display;
+use std::path::Path;
+use std::process::ExitCode;
+
+pub const HELP: &str = "Exit status: 0 all done; 1 bad input or an I/O failure; 2 bad usage; 3 some solve missed its \
+                        tolerance; 75 stopped early, and the same command will resume.";
+
+/// In order of precedence, should several apply.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Exit {
+    Done,
+    Missed,
+    BadInput,
+    BadUsage,
+    Stopped,
+}
+
+impl Exit {
+    pub fn done_if(converged: bool) -> Self {
+        if converged { Self::Done } else { Self::Missed }
+    }
+}
+
+impl From<Exit> for ExitCode {
+    fn from(exit: Exit) -> Self {
+        Self::from(match exit {
+            Exit::Done => 0,
+            Exit::BadInput => 1,
+            Exit::BadUsage => 2,
+            Exit::Missed => 3,
+            Exit::Stopped => 75,
+        })
+    }
+}
+
+pub type Result<T> = std::result::Result<T, Failure>;
+
+#[derive(Debug)]
+pub enum Failure {
+    Message(Exit, String),
+    /// A usage error, or a request for help, which clap prints in its own way.
+    Clap(clap::Error),
+}
+
+impl Failure {
+    pub fn input(message: impl Display) -> Self {
+        Self::Message(Exit::BadInput, message.to_string())
+    }
+
+    pub fn in_file(path: &Path, problem: impl Display) -> Self {
+        Self::input(format!("{}: {problem}", path.display()))
+    }
+
+    pub fn usage(message: impl Display) -> Self {
+        Self::Message(Exit::BadUsage, message.to_string())
+    }
+}
+
+impl<E: std::error::Error + 'static> From<E> for Failure {
+    fn from(error: E) -> Self {
+        let error: Box<dyn std::error::Error> = Box::new(error);
+        error.downcast().map_or_else(Self::input, |clap| Self::Clap(*clap))
+    }
+}

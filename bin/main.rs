@@ -1,0 +1,115 @@
+//! The `quarkprop` command. Results go to standard output and to files; logs and progress go to standard error.
+
+mod arguments;
+mod commands;
+mod exit;
+mod launch;
+mod plot;
+mod run_file;
+mod stop;
+mod terminal;
+mod text;
+
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+use lattice::World;
+
+use crate::commands::{analyze, bench, convert, demo, eigen, generate, info, matrix, solve, verify};
+use crate::exit::{Exit, Failure, Result};
+use crate::terminal::Terminal;
+
+/// Verified lattice-QCD quark propagators and correlators, by deflated solvers.
+#[derive(Parser)]
+#[command(name = "quarkprop", version, after_help = exit::HELP, max_term_width = 110)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Threads in each process [default: the CPUs that this process may use]
+    #[arg(long, global = true, value_name = "N", display_order = 100, value_parser = clap::value_parser!(u16).range(1..=4096))]
+    threads: Option<u16>,
+    /// Log only warnings and errors
+    #[arg(long, short, global = true, display_order = 100)]
+    quiet: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the whole main job on a small generated field
+    Demo(demo::Args),
+    /// Compute propagators and correlators on one or many gauge files
+    Solve(Box<solve::Args>),
+    /// Identify and verify a gauge file
+    Info(info::Args),
+    /// Write a gauge field in another format
+    Convert(convert::Args),
+    /// Generate quenched gauge fields by heat bath with overrelaxation
+    Generate(generate::Args),
+    /// Find the eigenpairs of gamma5 M nearest zero
+    Eigen(eigen::Args),
+    /// Solve systems and find eigenpairs of a Hermitian Matrix Market file
+    Matrix(matrix::Args),
+    /// Average the reports of an ensemble, and fit masses
+    Analyze(analyze::Args),
+    /// Reread stored propagators and recompute their residuals
+    Verify(verify::Args),
+    /// Measure the throughput of the Dirac kernels
+    Bench(bench::Args),
+    /// Print a completion script for a shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+fn main() -> ExitCode {
+    launch::with_world(|world| {
+        let cli = parse();
+        let terminal = Terminal::start(world, cli.as_ref().is_ok_and(|cli| cli.quiet));
+        let result = cli.and_then(|cli| run(cli, world, &terminal));
+        result.unwrap_or_else(|failure| terminal.fail(&failure))
+    })
+    .into()
+}
+
+/// The command line, with the settings of any run file beneath it.
+fn parse() -> Result<Cli> {
+    let mut words: Vec<_> = std::env::args_os().collect();
+    let mut command = Cli::command();
+    let matches = command.try_get_matches_from_mut(&words)?;
+    if let (Some(("solve", given)), Some(flags)) = (matches.subcommand(), command.find_subcommand("solve"))
+        && let Some(path) = given.get_one::<std::path::PathBuf>("run_file")
+    {
+        let settings =
+            run_file::parse(&text::read(path)?, path, flags).map_err(|problem| Failure::in_file(path, problem))?;
+        let end_of_flags = words.iter().position(|word| word == "--").unwrap_or(words.len());
+        let kept = settings.into_iter().filter(|setting| !solve::is_overridden(&setting.id, given));
+        words.splice(end_of_flags..end_of_flags, kept.flat_map(|setting| setting.words));
+    }
+    Ok(Cli::try_parse_from(words)?)
+}
+
+fn run(cli: Cli, world: World, terminal: &Terminal) -> Result<Exit> {
+    compute::threads::start_pool(cli.threads.map(usize::from).or_else(|| launch::threads_per_rank(world)))?;
+    match cli.command {
+        Command::Solve(args) => solve::run(*args, world, terminal),
+        Command::Info(args) => info::run(&args, world, terminal),
+        Command::Eigen(args) => eigen::run(&args, world, terminal),
+        Command::Verify(args) => verify::run(&args, world, terminal),
+        Command::Bench(args) => bench::run(&args, world, terminal),
+        _ if world.size() > 1 => {
+            Err(Failure::usage("this command runs in one process; start it without mpirun or srun"))
+        }
+        Command::Demo(args) => demo::run(&args, terminal),
+        Command::Convert(args) => convert::run(&args, terminal),
+        Command::Generate(args) => generate::run(&args, terminal),
+        Command::Matrix(args) => matrix::run(&args, terminal),
+        Command::Analyze(args) => analyze::run(&args, terminal),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "quarkprop", &mut script);
+            terminal.print(String::from_utf8_lossy(&script).trim_end())?;
+            Ok(Exit::Done)
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! All that the program shows. A terminal gets a live status line and the warnings; a batch log gets a plain line for
+//! each step. Rank 0 speaks for all ranks.
+
+use std::fmt::Display;
+use std::io::{self, IsTerminal, Write};
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use lattice::World;
+use propagator::Progress;
+use tracing::level_filters::LevelFilter;
+use tracing_subscriber::filter::filter_fn;
+use tracing_subscriber::prelude::*;
+
+use crate::exit::{Exit, Failure, Result};
+
+pub struct Terminal {
+    is_root: bool,
+    status: ProgressBar,
+}
+
+impl Terminal {
+    pub fn start(world: World, quiet: bool) -> Self {
+        let is_live = world.is_root() && io::stderr().is_terminal() && !quiet;
+        let status = if is_live {
+            ProgressBar::new_spinner().with_finish(ProgressFinish::AndClear)
+        } else {
+            ProgressBar::hidden()
+        };
+        status.set_style(
+            ProgressStyle::with_template("{spinner} {elapsed_precise} {wide_msg}")
+                .unwrap_or(ProgressStyle::default_spinner()),
+        );
+        let level = match (world.is_root(), quiet) {
+            (false, _) => LevelFilter::OFF,
+            (true, true) => LevelFilter::WARN,
+            (true, false) => LevelFilter::INFO,
+        };
+        // The status line shows each step, so a terminal is spared their log lines.
+        let is_shown = filter_fn(move |event| *event.level() <= level && !(is_live && event.target() == "step"));
+        let above = AboveStatus(status.clone());
+        let lines = tracing_subscriber::fmt::layer()
+            .with_target(false)
+            .log_internal_errors(false)
+            .with_writer(move || above.clone());
+        let lines = if is_live { lines.without_time().boxed() } else { lines.boxed() };
+        tracing_subscriber::registry().with(lines.with_filter(is_shown)).init();
+        Self { is_root: world.is_root(), status }
+    }
+
+    /// Replaces the status line. The text is made only if there is one.
+    pub fn status(&self, text: impl FnOnce() -> String) {
+        if !self.status.is_hidden() {
+            if self.status.message().is_empty() {
+                self.status.enable_steady_tick(Duration::from_millis(200));
+            }
+            self.status.set_message(text());
+        }
+    }
+
+    pub fn progress(&self, progress: &Progress) {
+        let Progress { method, column, columns, matvecs, residual, cycles, .. } = *progress;
+        if !method.is_empty() {
+            self.status(|| {
+                let column = if columns > 0 { format!("column {} of {columns}, ", column + 1) } else { String::new() };
+                let cycles =
+                    cycles.map(|[cycle, good, all]| format!("cycle {cycle}, {good} of {all} pairs converged, "));
+                format!("{column}{method}, {}{matvecs} matvecs, residual {residual:.1e}", cycles.unwrap_or_default())
+            });
+        }
+    }
+
+    /// Writes a result, and a line end, to standard output. A reader that has gone away is no error.
+    pub fn print(&self, text: impl Display) -> Result<()> {
+        match self.status.suspend(|| if self.is_root { writeln!(io::stdout(), "{text}") } else { Ok(()) }) {
+            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
+                Err(Failure::input(format!("standard output: {error}")))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Reports a failure, and returns the exit status that it calls for.
+    pub fn fail(&self, failure: &Failure) -> Exit {
+        if self.is_root {
+            // There is nowhere left to report that this failed.
+            let _ = self.status.suspend(|| match failure {
+                Failure::Message(_, message) => writeln!(io::stderr(), "error: {message}"),
+                Failure::Clap(error) => error.print(),
+            });
+        }
+        match failure {
+            Failure::Message(exit, _) => *exit,
+            Failure::Clap(error) if error.use_stderr() => Exit::BadUsage,
+            Failure::Clap(_) => Exit::Done,
+        }
+    }
+}
+
+impl Drop for Terminal {
+    fn drop(&mut self) {
+        self.status.finish_and_clear();
+    }
+}
+
+#[derive(Clone)]
+struct AboveStatus(ProgressBar);
+
+impl Write for AboveStatus {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.suspend(|| io::stderr().write_all(bytes)).map(|()| bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}

@@ -1,0 +1,66 @@
+//! Finds the reports under a folder, and makes sure that they can be averaged.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use crate::report::{self, Report};
+use crate::{Error, Result};
+
+/// How the results were computed and stored makes no difference to them, except for the tolerance.
+const IRRELEVANT: [&str; 4] = ["solver", "write", "write_single", "save_deflation"];
+const MAX_DEPTH: usize = 8;
+
+/// The reports under `folder`, at least one, in the order of the numbers in their folders' names.
+pub fn read(folder: &Path) -> Result<Vec<Report>> {
+    let mut paths = Vec::new();
+    find(folder, MAX_DEPTH, &mut paths)?;
+    paths.sort_by_cached_key(|path| with_padded_numbers(&path.to_string_lossy()));
+    let reports = paths.iter().map(|path| Report::read(path)).collect::<Result<Vec<_>>>()?;
+    let first =
+        reports.first().ok_or_else(|| Error::file(folder, format!("there is no {} under it", report::FILE_NAME)))?;
+
+    let mut fields = HashMap::new();
+    for (path, report) in paths.iter().zip(&reports) {
+        let mut changed = report.parameters.differences(&first.parameters, &IRRELEVANT);
+        changed.extend((report.gauge.dims != first.gauge.dims).then(|| "lattice size".into()));
+        changed.extend(
+            (report.parameters.solver.tolerance != first.parameters.solver.tolerance).then(|| "tolerance".into()),
+        );
+        let problem = if !changed.is_empty() {
+            format!(
+                "its parameters differ from those of {} ({}); analyze them apart",
+                paths[0].display(),
+                changed.join(", ")
+            )
+        } else if let Some(twin) = fields.insert(&report.gauge.fingerprint, path) {
+            format!("it is of the same gauge field as {}, which would count twice", twin.display())
+        } else if !report.converged {
+            "some of its solves missed the tolerance; solve it again or move it away".into()
+        } else {
+            continue;
+        };
+        return Err(Error::file(path, problem));
+    }
+    Ok(reports)
+}
+
+fn find(folder: &Path, depth: usize, found: &mut Vec<PathBuf>) -> Result<()> {
+    for entry in std::fs::read_dir(folder).map_err(Error::io(folder))? {
+        let path = entry.map_err(Error::io(folder))?.path();
+        if path.ends_with(report::FILE_NAME) {
+            found.push(path);
+        } else if path.ends_with("checkpoint") {
+            tracing::warn!("{} is unfinished and left out", folder.display());
+        } else if path.is_dir() && depth > 0 {
+            find(&path, depth - 1, found)?;
+        }
+    }
+    Ok(())
+}
+
+/// So that configuration 90 comes before 100, which matters for binning.
+fn with_padded_numbers(name: &str) -> Vec<u8> {
+    let runs = name.as_bytes().chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit());
+    let padding = |run: &[u8]| if run[0].is_ascii_digit() { 20usize.saturating_sub(run.len()) } else { 0 };
+    runs.flat_map(|run| std::iter::repeat_n(b'0', padding(run)).chain(run.iter().copied())).collect()
+}

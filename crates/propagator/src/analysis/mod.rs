@@ -1,0 +1,278 @@
+//! Ensemble averages with binned jackknife errors, effective masses and plateau fits.
+//!
+//! Sources of one kind are first averaged on each configuration, since they are not independent. Fits are
+//! uncorrelated, and their errors come from repeating them inside the jackknife.
+
+mod ensemble;
+mod statistics;
+
+use std::ops::RangeInclusive;
+use std::path::Path;
+
+use lattice::Complex64;
+
+pub use self::statistics::Estimate;
+use self::statistics::{Jackknife, cosh_masses, line, log_masses, weights};
+use crate::report::{PropagatorReport, Report};
+use crate::{Correlators, Error, Pcac, Result, Source};
+
+/// How to analyze.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct AnalysisOptions {
+    /// Successive configurations in a jackknife bin. Default 1.
+    pub bin: Option<usize>,
+    /// The t whose effective masses, each from slices t and t + 1, are fitted. Default Lt/4 to Lt/2 − 1.
+    pub window: Option<RangeInclusive<usize>>,
+    /// The same for the nucleon, which drowns in noise sooner. Default `window`, or else Lt/4 to 3 Lt/8.
+    pub nucleon_window: Option<RangeInclusive<usize>>,
+}
+
+/// One averaged correlator.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Channel {
+    /// The hopping parameter.
+    pub kappa: f64,
+    /// The kind of source.
+    pub source: String,
+    /// `pion`, `rho`, `nucleon`, `pcac`, `meson N`, or `loop N re` and `loop N im`.
+    pub name: String,
+    /// The momentum at the sink.
+    pub momentum: crate::Momentum,
+    /// The real part by time; for `pcac`, the axial correlator.
+    pub correlator: Vec<Estimate>,
+    /// The effective mass by time, for the four named channels.
+    pub effective_mass: Vec<Estimate>,
+    /// The window and the fitted mass, for those too.
+    pub fit: Option<(RangeInclusive<usize>, Estimate)>,
+}
+
+/// The line m_π² = `intercept` + `slope`/κ through the pion masses of one kind of source.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ChiralFit {
+    /// The kind of source.
+    pub source: String,
+    /// κ and m_π².
+    pub points: Vec<(f64, Estimate)>,
+    /// The line's value at 1/κ = 0.
+    pub intercept: f64,
+    /// Its slope.
+    pub slope: f64,
+    /// Where it crosses zero.
+    pub critical_kappa: Estimate,
+}
+
+/// The analysis of an ensemble.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Analysis {
+    /// The configurations' reports.
+    pub reports: Vec<Report>,
+    /// Configurations in a bin.
+    pub bin: usize,
+    /// The mean plaquette.
+    pub plaquette: Estimate,
+    /// All correlators.
+    pub channels: Vec<Channel>,
+    /// One for each kind of source, if there are several κ.
+    pub chiral_fits: Vec<ChiralFit>,
+}
+
+impl Analysis {
+    /// Analyzes the reports under `folder`. Reports with different parameters are refused.
+    pub fn of_folder(folder: &Path, options: &AnalysisOptions) -> Result<Self> {
+        let reports = ensemble::read(folder)?;
+        let (bin, count, slices) = (options.bin.unwrap_or(1), reports.len(), reports[0].gauge.dims.extents()[3]);
+        Error::unless(bin == 1 || (1..=count / 2).contains(&bin), || {
+            format!("bins of {bin} do not make two of {count} configurations")
+        })?;
+        let last = slices / 2 - 1;
+        let window = options.window.clone().unwrap_or((slices / 4).min(last)..=last);
+        let nucleon_window = options
+            .nucleon_window
+            .clone()
+            .or(options.window.clone())
+            .unwrap_or(*window.start()..=(3 * slices / 8).min(last));
+        for window in [&window, &nucleon_window] {
+            Error::unless(!window.is_empty() && *window.end() <= last, || {
+                format!("the fit window {}:{} must lie within 0:{last}", window.start(), window.end())
+            })?;
+        }
+        let plaquettes: Vec<_> = reports.iter().map(|report| vec![report.gauge.plaquette]).collect();
+        let plaquette = Jackknife::of_mean(&plaquettes, bin).estimates()[0];
+        let mut analysis = Self { reports: Vec::new(), bin, plaquette, channels: Vec::new(), chiral_fits: Vec::new() };
+
+        for source in distinct(reports[0].propagators.iter().map(|entry| kind(&entry.source))) {
+            let mut pions = Vec::new();
+            for kappa in distinct(reports[0].propagators.iter().map(|entry| entry.kappa)) {
+                let is_member = |entry: &&PropagatorReport| entry.kappa == kappa && kind(&entry.source) == source;
+                let group = Group::new(&reports, (kappa, &source, bin), |report| {
+                    report.propagators.iter().filter(is_member).collect()
+                })?;
+                pions.push((kappa, group.add_spectrum(&mut analysis.channels, &window, &nucleon_window)?));
+            }
+            analysis.chiral_fits.extend(chiral_fit(source, &pions));
+        }
+        for first in &reports[0].noise {
+            let source = first.source.to_string();
+            let group = Group::new(&reports, (first.kappa, &source, bin), |report| {
+                report
+                    .noise
+                    .iter()
+                    .filter(|entry| (entry.kappa, &entry.source) == (first.kappa, &first.source))
+                    .collect()
+            })?;
+            if matches!(first.source, Source::Noise(noise) if noise.slice.is_some()) {
+                analysis
+                    .channels
+                    .push(group.fitted("pion", [0; 3], group.mean(|entry| entry.pion.clone()), cosh_masses, &window).0);
+            }
+            for (n, (part, index)) in (0..16).flat_map(|n| [(n, ("re", 0)), (n, ("im", 1))]) {
+                let mean = group.mean(|entry| entry.loops[n].iter().map(|z| [z.re, z.im][index]).collect());
+                analysis.channels.push(group.channel(&format!("loop {n} {part}"), [0; 3], &mean));
+            }
+        }
+        Ok(Self { reports, ..analysis })
+    }
+}
+
+/// Sources of one kind have the same expectation value.
+fn kind(source: &Source) -> String {
+    match source {
+        Source::Point(_) => "point".into(),
+        Source::Wall(_) => "wall".into(),
+        Source::Momentum(_, [x, y, z]) => format!("momentum {x},{y},{z}"),
+        Source::Noise(noise) => format!("z{}", noise.roots),
+        _ => source.to_string(),
+    }
+}
+
+fn distinct<V: PartialEq>(values: impl Iterator<Item = V>) -> Vec<V> {
+    values.fold(Vec::new(), |mut seen, value| {
+        if !seen.contains(&value) {
+            seen.push(value);
+        }
+        seen
+    })
+}
+
+fn chiral_fit(source: String, pions: &[(f64, Jackknife<f64>)]) -> Option<ChiralFit> {
+    let squares: Vec<_> = pions.iter().map(|(_, mass)| mass.map(|m| m * m)).collect();
+    let squares = (pions.len() > 1).then(|| Jackknife::join(&squares))?;
+    let (x, estimates): (Vec<f64>, _) = (pions.iter().map(|(kappa, _)| kappa.recip()).collect(), squares.estimates());
+    let weights = weights(&estimates);
+    let lines = squares.map(|y| line(&x, y, &weights));
+    Some(ChiralFit {
+        source,
+        points: pions.iter().map(|&(kappa, _)| kappa).zip(estimates).collect(),
+        intercept: lines.map(|line| line.0).estimate().value,
+        slope: lines.map(|line| line.1).estimate().value,
+        critical_kappa: lines.map(|(intercept, slope)| -slope / intercept).estimate(),
+    })
+}
+
+/// For each configuration, its entries of one κ and kind of source.
+struct Group<'a, E> {
+    entries: Vec<Vec<&'a E>>,
+    kappa: f64,
+    source: &'a str,
+    bin: usize,
+}
+
+type Series = Jackknife<Vec<f64>>;
+
+impl<'a, E> Group<'a, E> {
+    fn new(
+        reports: &'a [Report],
+        (kappa, source, bin): (f64, &'a str, usize),
+        select: impl Fn(&'a Report) -> Vec<&'a E>,
+    ) -> Result<Self> {
+        let entries: Vec<_> = reports.iter().map(select).collect();
+        Error::unless(entries.iter().all(|entries| !entries.is_empty()), || {
+            format!("a report lacks kappa {kappa}, source {source}")
+        })?;
+        Ok(Self { entries, kappa, source, bin })
+    }
+
+    fn mean(&self, series: impl Fn(&E) -> Vec<f64>) -> Series {
+        let over_sources = |entries: &Vec<&E>| {
+            let all: Vec<_> = entries.iter().map(|entry| series(entry)).collect();
+            (0..all[0].len()).map(|t| all.iter().map(|one| one[t]).sum::<f64>() / all.len() as f64).collect()
+        };
+        Jackknife::of_mean(&self.entries.iter().map(over_sources).collect::<Vec<_>>(), self.bin)
+    }
+
+    fn channel(&self, name: &str, momentum: crate::Momentum, mean: &Series) -> Channel {
+        let (kappa, source, name) = (self.kappa, self.source.into(), name.into());
+        Channel { kappa, source, name, momentum, correlator: mean.estimates(), effective_mass: Vec::new(), fit: None }
+    }
+
+    fn fitted(
+        &self,
+        name: &str,
+        momentum: crate::Momentum,
+        mean: Series,
+        masses: impl Fn(&[f64]) -> Vec<f64>,
+        window: &RangeInclusive<usize>,
+    ) -> (Channel, Jackknife<f64>) {
+        let effective = mean.map(|series| masses(series));
+        let mass = effective.plateau(window.clone());
+        let fit = Some((window.clone(), mass.estimate()));
+        (Channel { effective_mass: effective.estimates(), fit, ..self.channel(name, momentum, &mean) }, mass)
+    }
+}
+
+impl Group<'_, PropagatorReport> {
+    /// Adds every channel, and returns the pion's mass at rest.
+    fn add_spectrum(
+        &self,
+        channels: &mut Vec<Channel>,
+        window: &RangeInclusive<usize>,
+        nucleon_window: &RangeInclusive<usize>,
+    ) -> Result<Jackknife<f64>> {
+        let first = self.entries[0][0];
+        Error::unless(self.entries.iter().flatten().all(|entry| entry.momenta.len() == first.momenta.len()), || {
+            "a report lacks a momentum".into()
+        })?;
+        let pion = self.add_hadrons(channels, |entry| &entry.at_rest, window, nucleon_window);
+        for i in 0..first.momenta.len() {
+            self.add_hadrons(channels, |entry| &entry.momenta[i], window, nucleon_window);
+        }
+        // Both correlators go through the jackknife as one series.
+        let (slices, both) =
+            (first.pcac.pion.len(), self.mean(|entry| [&entry.pcac.axial[..], &entry.pcac.pion].concat()));
+        let masses = |both: &[f64]| {
+            let mass = Pcac::new(both[..slices].to_vec(), both[slices..].to_vec()).mass;
+            (0..slices / 2).map(|t| 0.5 * (mass[t] + mass[(slices - t) % slices])).collect()
+        };
+        let (mut pcac, _) = self.fitted("pcac", [0; 3], both, masses, window);
+        pcac.correlator.truncate(slices);
+        channels.push(pcac);
+        Ok(pion)
+    }
+
+    fn add_hadrons(
+        &self,
+        channels: &mut Vec<Channel>,
+        at: impl Fn(&PropagatorReport) -> &Correlators,
+        window: &RangeInclusive<usize>,
+        nucleon_window: &RangeInclusive<usize>,
+    ) -> Jackknife<f64> {
+        let (p, real) = (at(self.entries[0][0]).momentum, |series: &[Complex64]| series.iter().map(|z| z.re).collect());
+        let rho = self.mean(|entry| {
+            let mesons = &at(entry).mesons;
+            (0..mesons[0].len()).map(|t| (mesons[1][t] + mesons[2][t] + mesons[4][t]).re / 3.0).collect()
+        });
+        let (pion, mass) = self.fitted("pion", p, self.mean(|entry| at(entry).pion()), cosh_masses, window);
+        channels.push(pion);
+        channels.push(self.fitted("rho", p, rho, cosh_masses, window).0);
+        channels
+            .push(self.fitted("nucleon", p, self.mean(|entry| real(&at(entry).nucleon)), log_masses, nucleon_window).0);
+        channels.extend(
+            (0..16).map(|n| self.channel(&format!("meson {n}"), p, &self.mean(|entry| real(&at(entry).mesons[n])))),
+        );
+        mass
+    }
+}

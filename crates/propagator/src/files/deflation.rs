@@ -1,0 +1,90 @@
+//! A deflation space on disk: a SciDAC file with one Dirac field for each vector. The vectors live on the odd sites,
+//! which are stored in natural order as a lattice half as long in x.
+
+use std::path::Path;
+
+use lattice::io::{Number, ScidacFile, ScidacWriter};
+use lattice::{Action, Buffer, GaugeField, Lattice, Spinor};
+use serde::{Deserialize, Serialize};
+
+use super::{from_info, to_info, write_spinor_field};
+use crate::report::Deflation;
+use crate::{Error, Result};
+
+const FORMAT: u32 = 1;
+
+#[derive(Serialize, Deserialize)]
+struct Header {
+    format: u32,
+    /// The fingerprint of the links that the operator was made of, after any projection onto SU(3).
+    links: String,
+    action: Action,
+    space: Deflation,
+}
+
+/// Collective.
+pub fn write(
+    path: &Path,
+    gauge: &GaugeField,
+    action: &Action,
+    summary: &Deflation,
+    number: Number,
+    vector: impl Fn(usize) -> Buffer<Spinor>,
+) -> Result<()> {
+    let lattice = gauge.lattice();
+    let header =
+        to_info(&Header { format: FORMAT, links: gauge.fingerprint(), action: *action, space: summary.clone() });
+    let mut writer =
+        ScidacWriter::create(path, &lattice.region().checkerboard(), lattice.world(), "deflationSpace", &header)?;
+    for index in 0..summary.eigenvalues.len() {
+        write_spinor_field(&mut writer, &vector(index), number, ("eigenvector", &[("index", index.to_string())]))?;
+    }
+    Ok(writer.finish().commit()?)
+}
+
+/// A file whose header fits the operator.
+pub struct Stored {
+    file: ScidacFile,
+    lattice: Lattice,
+    pub summary: Deflation,
+}
+
+impl Stored {
+    /// Collective.
+    pub fn open(path: &Path, gauge: &GaugeField, action: &Action, squared: bool) -> Result<Self> {
+        let (lattice, links) = (*gauge.lattice(), gauge.fingerprint());
+        let open = || {
+            let file = ScidacFile::open(path)?;
+            let header: Header = from_info(path, &file, "deflation space", FORMAT)?;
+            let (space, pairs) = (header.space, file.shapes().len());
+            let operator = |squared| if squared { "the squared operator (lan-dr)" } else { "the indefinite operator" };
+            let problem = if header.links != links {
+                format!("this deflation space was made for another gauge field ({}, not {links})", header.links)
+            } else if header.action != *action {
+                format!(
+                    "this deflation space was made for another operator (kappa {}, {:?})",
+                    space.kappa, header.action
+                )
+            } else if space.squared != squared {
+                format!("this deflation space was made for {}, not {}", operator(space.squared), operator(squared))
+            } else if space.eigenvalues.len() != pairs || space.residuals.len() != pairs {
+                format!("it holds {pairs} of {} vectors; is it truncated?", space.eigenvalues.len())
+            } else {
+                return Ok(Self { file, lattice, summary: space });
+            };
+            Err(Error::file(path, problem))
+        };
+        lattice.world().agree(open())
+    }
+
+    /// Collective: hands each value, residual norm and vector to `take`.
+    pub fn read_pairs(&self, mut take: impl FnMut(f64, f64, &[Spinor])) -> Result<()> {
+        let region = self.lattice.region().checkerboard();
+        let mut vector = Buffer::zeros(region.volume());
+        for (index, (&value, &residual)) in self.summary.eigenvalues.iter().zip(&self.summary.residuals).enumerate() {
+            self.file.read(index, &region, self.lattice.world(), &mut vector)?;
+            take(value, residual, &vector);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,114 @@
+//! Spinor fields as one complex NumPy array of shape (Lt, Lz, Ly, Lx, 4, 3, columns).
+
+use std::path::Path;
+
+use lattice::io::{AtomicFile, MappedFile, Number};
+use lattice::{Lattice, SpinorField};
+use npyz::{NpyHeader, Order};
+
+use crate::{Error, Result};
+
+const MAGIC: &[u8] = b"\x93NUMPY";
+/// The header of such an array is about 128 bytes, and the parser of its Python literal is slow on deep nesting.
+const MAX_HEADER: usize = 1024;
+const MAX_BRACKETS: usize = 4;
+
+pub fn is_npy(path: &Path) -> Result<bool> {
+    Ok(MappedFile::open(path)?.bytes().starts_with(MAGIC))
+}
+
+fn shape(lattice: &Lattice, columns: usize) -> [u64; 7] {
+    let [x, y, z, t] = lattice.dims().extents();
+    [t, z, y, x, 4, 3, columns].map(|extent| extent as u64)
+}
+
+/// Collective.
+pub fn write(path: &Path, columns: &[SpinorField], single: bool) -> Result<AtomicFile> {
+    let lattice = columns[0].lattice();
+    let number = if single { Number::F32_LITTLE } else { Number::F64_LITTLE };
+    let (complex, shape) =
+        (2 * number.bytes(), shape(lattice, columns.len()).map(|extent| extent.to_string()).join(", "));
+    // Ranks write their own sites, which a sequential writer cannot do; version 1.0 pads its header to 64 bytes.
+    let text = format!("{{'descr': '<c{complex}', 'fortran_order': False, 'shape': ({shape}), }}");
+    let padded = (text.len() + 11).next_multiple_of(64) - 11;
+    let text = format!("{text:padded$}\n");
+    let mut file = AtomicFile::create(path, lattice.world())?;
+    file.append(&[MAGIC, &[1, 0], &(text.len() as u16).to_le_bytes(), text.as_bytes()].concat())?;
+    file.append_sites(lattice.region(), 12 * columns.len() * complex, |index, bytes| {
+        for (column, field) in columns.iter().enumerate() {
+            for (entry, z) in field.sites()[index].as_flattened().iter().enumerate() {
+                number.encode(&[z.re, z.im], &mut bytes[(entry * columns.len() + column) * complex..]);
+            }
+        }
+    })?;
+    Ok(file)
+}
+
+/// An array of twelve columns, open for reading.
+pub struct Columns {
+    file: MappedFile,
+    lattice: Lattice,
+    start: usize,
+    pub number: Number,
+}
+
+impl Columns {
+    pub fn open(path: &Path, lattice: &Lattice) -> Result<Self> {
+        let file = MappedFile::open(path)?;
+        let (header, start) =
+            parse_header(file.bytes()).map_err(|problem| Error::file(path, format!("its .npy header {problem}")))?;
+        let number = match header.dtype().descr().trim_matches('\'') {
+            "<c16" => Number::F64_LITTLE,
+            "<c8" => Number::F32_LITTLE,
+            ">c16" => Number::F64_BIG,
+            ">c8" => Number::F32_BIG,
+            other => return Err(Error::file(path, format!("its type is {other}, not complex128 or complex64"))),
+        };
+        let expected = shape(lattice, 12);
+        if header.shape() != expected {
+            return Err(Error::file(path, format!("its shape is {:?}, not {expected:?}", header.shape())));
+        }
+        if header.order() != Order::C {
+            return Err(Error::file(path, "it is in Fortran order; save numpy.ascontiguousarray of it"));
+        }
+        let (expected, found) = (288 * lattice.dims().volume() * number.bytes(), file.bytes().len() - start);
+        if found != expected {
+            return Err(lattice::FileProblem::Length { expected: expected as u64, found: found as u64 }
+                .in_file(path)
+                .into());
+        }
+        Ok(Self { file, lattice: *lattice, start, number })
+    }
+
+    pub fn read(&self, column: usize) -> SpinorField {
+        let (data, complex) = (&self.file.bytes()[self.start..], 2 * self.number.bytes());
+        SpinorField::from_fn(&self.lattice, |index| {
+            let (first, mut spinor) = (144 * self.lattice.region().global_index(index) + column, [[0.0; 2]; 12]);
+            spinor
+                .iter_mut()
+                .enumerate()
+                .for_each(|(entry, z)| self.number.decode(&data[(first + 12 * entry) * complex..], z));
+            bytemuck::cast(spinor)
+        })
+    }
+}
+
+/// The header and its length.
+fn parse_header(bytes: &[u8]) -> Result<(NpyHeader, usize), String> {
+    let (start, len) = match *bytes.get(MAGIC.len()..).unwrap_or_default() {
+        [1, _, a, b, ..] => (10, usize::from(u16::from_le_bytes([a, b]))),
+        [2 | 3, _, a, b, c, d, ..] => (12, u32::from_le_bytes([a, b, c, d]) as usize),
+        _ => return Err("is truncated or of an unknown version".into()),
+    };
+    let text = bytes.get(start..start + len).ok_or("is truncated")?;
+    // Extents are checked here because their product is formed, unchecked, while parsing.
+    let digits =
+        text.split(|byte| !byte.is_ascii_alphanumeric()).filter(|word| word.first().is_some_and(u8::is_ascii_digit));
+    let entries: f64 =
+        digits.map(|word| String::from_utf8_lossy(word).parse().unwrap_or(f64::INFINITY).max(1.0)).product();
+    if len > MAX_HEADER || entries > 1e18 || text.iter().filter(|byte| b"([{".contains(byte)).count() > MAX_BRACKETS {
+        return Err("does not describe a plain array of a possible size".into());
+    }
+    let header = NpyHeader::from_reader(&bytes[..start + len]).map_err(|_| "is malformed")?;
+    Ok((header, start + len))
+}

@@ -1,0 +1,194 @@
+//! What a job will do, and all the checks that come before its first solve.
+
+use std::collections::{HashMap, HashSet};
+use std::ffi::OsString;
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+
+use lattice::io::{GaugeFile, MappedFile};
+use lattice::{Action, Dims, Lattice};
+
+use super::folder::{self, deflation_name};
+use super::{Job, Status, measure};
+use crate::solver::{Demand, Sizes};
+use crate::{Bytes, Error, Method, Progress, Result, Source};
+
+/// A job's tasks, and its files that cannot be used.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Plan<'a> {
+    /// One for each usable file of the shard.
+    pub tasks: Vec<Task<'a>>,
+    /// One for each of the others.
+    pub refused: Vec<Error>,
+}
+
+/// The work on one gauge file.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Task<'a> {
+    /// The file.
+    pub gauge_file: PathBuf,
+    /// Where its results go.
+    pub folder: PathBuf,
+    /// Its lattice size.
+    pub dims: Dims,
+    /// The linear solves, over all κ and sources.
+    pub solves: usize,
+    /// The paper's m and k, if deflation may be used.
+    pub basis: Option<(usize, usize)>,
+    /// The columns solved in lockstep.
+    pub block: usize,
+    /// The most memory that a process will hold.
+    pub memory: Bytes,
+    /// The same if `auto` finds no need to deflate.
+    pub memory_undeflated: Option<Bytes>,
+    /// The disk space of the results.
+    pub disk: Bytes,
+    /// The further disk space that checkpoints take while it runs.
+    pub checkpoint_disk: Bytes,
+    pub(super) job: &'a Job,
+    pub(super) sizes: Sizes,
+    pub(super) allowed: Bytes,
+    pub(super) source_checksums: Vec<String>,
+}
+
+impl Task<'_> {
+    /// Collective: runs the task, or resumes it. `watcher` is called often, and may break to stop it.
+    pub fn run(&self, mut watcher: impl FnMut(&Progress) -> ControlFlow<()>) -> Result<Status> {
+        match measure::run(self, &mut watcher) {
+            Err(Error::Stopped) => Ok(Status::Stopped),
+            result => result.map_err(|error| naming(&self.gauge_file, error)),
+        }
+    }
+
+    /// The stored deflation space to start from, if the job names one.
+    pub(super) fn given_deflation(&self, action: &Action) -> Option<PathBuf> {
+        let (given, name) = (self.job.load_deflation.as_ref()?, deflation_name(action));
+        let nested = given.join(self.folder.file_name()?);
+        Some(if nested.is_dir() {
+            nested.join(name)
+        } else if given.is_dir() {
+            given.join(name)
+        } else {
+            given.clone()
+        })
+    }
+}
+
+impl Job {
+    /// Collective: checks the parameters, every file's header, the memory and the output folders. Wrong parameters
+    /// are an error; a file that cannot be used is listed in the plan.
+    pub fn plan(&self) -> Result<Plan<'_>> {
+        let (world, method) = (self.read.world, self.parameters.solver.method);
+        self.parameters.validate()?;
+        Error::unless(!self.gauge_files.is_empty(), || "no gauge file is given".into())?;
+        Error::unless(self.load_deflation.is_none() || method.can_deflate(), || {
+            format!("solver {method} uses no deflation space")
+        })?;
+        world.agree(folder::check_can_be_made(&self.out))?;
+        let allowed = self.parameters.solver.memory.unwrap_or_else(|| Bytes::available(world));
+        let checksums = world.agree(self.source_checksums())?;
+
+        let mut plan = Plan { tasks: Vec::new(), refused: Vec::new() };
+        let (skip, step) = self.shard.map_or((0, 1), |shard| (shard.index, shard.count));
+        for (file, name) in folder_names(&self.gauge_files).into_iter().skip(skip).step_by(step) {
+            match self.task(file, self.out.join(name), allowed, &checksums) {
+                Ok(task) => plan.tasks.push(task),
+                Err(error) => plan.refused.push(naming(file, error)),
+            }
+        }
+        Ok(plan)
+    }
+
+    /// Rank 0 alone reads the source files whole.
+    fn source_checksums(&self) -> Result<Vec<String>> {
+        let paths = self
+            .parameters
+            .sources
+            .iter()
+            .filter_map(|source| if let Source::File(path) = source { Some(path) } else { None });
+        let world = self.read.world;
+        let checksum = |path: &PathBuf| {
+            let file = world.agree(MappedFile::open(path))?;
+            Ok(format!(
+                "{:08x}",
+                world.gather_values(if world.is_root() { crc32fast::hash(file.bytes()) } else { 0 })[0]
+            ))
+        };
+        paths.map(checksum).collect()
+    }
+
+    fn task(&self, file: &Path, folder: PathBuf, allowed: Bytes, checksums: &[String]) -> Result<Task<'_>> {
+        let (parameters, world) = (&self.parameters, self.read.world);
+        let opened = GaugeFile::open(file, &self.read)?;
+        Bytes(576 * opened.volume() / world.size()).check_within(allowed)?;
+        let lattice: Lattice = opened.lattice()?;
+        parameters.sources.iter().try_for_each(|source| source.check(&lattice))?;
+
+        let (dims, action, solver) = (lattice.dims(), &parameters.actions[0], &parameters.solver);
+        let columns = parameters.sources.iter().map(|source| source.columns(dims)).sum();
+        let gauge_fields = 1 + usize::from(parameters.ape.is_some());
+        let demand = Demand { dims, sites: lattice.region().volume(), columns, gauge_fields, allowed };
+        let sizes = Sizes::choose(&demand, action, solver)?;
+        let undeflated = Sizes { basis: 0, keep: 0, ..sizes };
+
+        let propagators: usize =
+            parameters.sources.iter().filter(|s| s.makes_propagators()).map(|s| s.columns(dims) / 12).sum();
+        let per_propagator: usize =
+            parameters.write.iter().map(|f| f.reals() * if parameters.write_single { 4 } else { 8 }).sum();
+        let space = sizes.keep * if solver.double { 96 } else { 48 };
+        let saved_space = if parameters.save_deflation { space } else { 0 };
+        let task = Task {
+            gauge_file: file.into(),
+            folder,
+            dims,
+            solves: columns * parameters.actions.len(),
+            basis: (sizes.keep > 0).then_some((sizes.basis, sizes.keep)),
+            block: sizes.block,
+            memory: sizes.memory(&demand, action, solver),
+            memory_undeflated: (solver.method == Method::Auto).then(|| undeflated.memory(&demand, action, solver)),
+            disk: Bytes(
+                dims.volume().saturating_mul(parameters.actions.len() * (propagators * per_propagator + saved_space)),
+            ),
+            checkpoint_disk: Bytes(dims.volume() * (propagators.min(1) * 12 * 192 + space - saved_space)),
+            job: self,
+            sizes,
+            allowed,
+            source_checksums: checksums.to_vec(),
+        };
+        let mut spaces = parameters.actions.iter().filter_map(|action| task.given_deflation(action));
+        world.agree(spaces.try_for_each(|path| MappedFile::open(&path).map(drop)))?;
+        world.agree(folder::check_can_be_made(&task.folder).and_then(|()| folder::check_earlier_results(&task)))?;
+        Ok(task)
+    }
+}
+
+/// Makes sure that an error about a gauge file's task names a file.
+fn naming(file: &Path, error: Error) -> Error {
+    use lattice::Error::{File, Io, Ranks};
+    match error {
+        Error::File { .. } | Error::Lattice(File { .. } | Io { .. } | Ranks(_)) => error,
+        _ => Error::file(file, error),
+    }
+}
+
+/// Each distinct file with the name of its folder: its own name, and a hash of its path too if another shares the name.
+fn folder_names(files: &[PathBuf]) -> Vec<(&Path, OsString)> {
+    let name = |file: &Path| file.file_name().unwrap_or("gauge".as_ref()).to_owned();
+    let place = |file: &Path| file.canonicalize().unwrap_or_else(|_| file.into());
+    let mut seen = HashSet::new();
+    let distinct: Vec<&Path> =
+        files.iter().map(PathBuf::as_path).filter(|file| seen.insert((place(file), name(file)))).collect();
+    // Some file systems ignore letter case.
+    let mut uses = HashMap::new();
+    distinct.iter().for_each(|file| *uses.entry(name(file).to_ascii_lowercase()).or_insert(0) += 1);
+    let folder = |file: &Path| {
+        let mut folder = name(file);
+        if uses[&folder.to_ascii_lowercase()] > 1 {
+            folder.push(format!("-{:08x}", crc32fast::hash(place(file).as_os_str().as_encoded_bytes())));
+        }
+        folder
+    };
+    distinct.iter().map(|&file| (file, folder(file))).collect()
+}

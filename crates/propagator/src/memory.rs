@@ -1,0 +1,58 @@
+//! Amounts of memory and disk.
+
+use std::fmt;
+use std::str::FromStr;
+
+use lattice::World;
+use serde::{Deserialize, Serialize};
+
+use crate::{Error, Result};
+
+const UNITS: [&str; 5] = ["B", "KiB", "MiB", "GiB", "TiB"];
+
+/// A number of bytes. It parses from `1500M`, `2.5GiB` and the like, where all units are powers of 1024.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Bytes(pub usize);
+
+impl Bytes {
+    /// Collective: what each rank may use by default. That is nine tenths of the machine's or the cgroup's memory,
+    /// shared among the ranks on one node, and the least of this over all nodes.
+    pub fn available(world: World) -> Self {
+        const IF_UNKNOWN: usize = 8 << 30;
+        let node = std::fs::read("/proc/sys/kernel/hostname").unwrap_or_default();
+        let sharing = world.gather(&node).into_iter().filter(|other| *other == node).count();
+        let own = compute::memory::limit().unwrap_or(IF_UNKNOWN) / 10 * 9 / sharing;
+        Self(world.gather_values(own).into_iter().fold(own, usize::min))
+    }
+
+    /// Fails if this much is more than `allowed`.
+    pub fn check_within(self, allowed: Self) -> Result<()> {
+        if self <= allowed { Ok(()) } else { Err(Error::Memory { needed: self, allowed }) }
+    }
+}
+
+impl fmt::Display for Bytes {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let unit = (self.0.max(1).ilog2() as usize / 10).min(UNITS.len() - 1);
+        let number = self.0 as f64 / (1u64 << (10 * unit)) as f64;
+        let decimals = if unit == 0 || number >= 100.0 { 0 } else { 2 - usize::from(number >= 10.0) };
+        write!(f, "{number:.decimals$} {}", UNITS[unit])
+    }
+}
+
+impl FromStr for Bytes {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let upper = text.trim().to_ascii_uppercase();
+        let (number, unit) = upper.split_at(upper.trim_end_matches(char::is_alphabetic).len());
+        let power =
+            ["", "K", "M", "G", "T"].iter().position(|p| ["", "B", "IB"].iter().any(|b| unit == format!("{p}{b}")));
+        match (number.trim().parse::<f64>(), power) {
+            (Ok(number), Some(power)) if number > 0.0 && number.is_finite() => {
+                Ok(Self((number * (1u64 << (10 * power)) as f64) as usize))
+            }
+            _ => Err(Error::Parameter(format!("{text:?} is no amount of memory; write it as in 1500M or 8G"))),
+        }
+    }
+}

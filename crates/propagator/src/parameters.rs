@@ -1,0 +1,135 @@
+//! Everything that determines a job's results. It is stored in each report, and compared before any reuse.
+
+use std::str::FromStr;
+
+use lattice::{Action, GaugeField, Smearing};
+use serde::{Deserialize, Serialize};
+
+use crate::{Error, FileFormat, Momentum, Result, SolverOptions, Source};
+
+const MAX_STEPS: usize = 100_000;
+
+/// A smearing's strength and number of steps, written `1.5,6`.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Steps(pub f64, pub usize);
+
+impl FromStr for Steps {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let parse = |(size, steps): (&str, &str)| Some(Self(size.trim().parse().ok()?, steps.trim().parse().ok()?));
+        let malformed = || Error::Parameter(format!("{text:?} is not a number and a count of steps, as in 1.5,6"));
+        text.split_once(',').and_then(parse).ok_or_else(malformed)
+    }
+}
+
+/// What to compute on each gauge field: one propagator for each action and source.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Parameters {
+    /// The Dirac operators, which must differ in κ.
+    pub actions: Vec<Action>,
+    /// The sources. Default a point at the origin.
+    pub sources: Vec<Source>,
+    /// The width and steps of Gaussian smearing at the source.
+    pub smear: Option<Steps>,
+    /// The weight and steps of APE smearing of the links that Gaussian smearing uses.
+    pub ape: Option<Steps>,
+    /// Whether the correlators are smeared at the sink too.
+    pub smear_sink: bool,
+    /// Momenta at which correlators are wanted, beside zero.
+    pub momenta: Vec<Momentum>,
+    /// How to solve.
+    pub solver: SolverOptions,
+    /// The propagator files to write. Default SciDAC.
+    pub write: Vec<FileFormat>,
+    /// Whether those files are in single precision.
+    pub write_single: bool,
+    /// Whether each deflation space is stored beside the propagators.
+    pub save_deflation: bool,
+}
+
+impl Default for Parameters {
+    fn default() -> Self {
+        Self {
+            actions: Vec::new(),
+            sources: vec![Source::Point([0; 4])],
+            smear: None,
+            ape: None,
+            smear_sink: false,
+            momenta: Vec::new(),
+            solver: SolverOptions::default(),
+            write: vec![FileFormat::Scidac],
+            write_single: false,
+            save_deflation: false,
+        }
+    }
+}
+
+impl Parameters {
+    /// Checks all that can be checked without a lattice.
+    pub fn validate(&self) -> Result<()> {
+        Error::unless(!self.actions.is_empty(), || "no kappa or mass is given".into())?;
+        Error::unless(!self.sources.is_empty(), || "no source is given".into())?;
+        self.actions.iter().try_for_each(Action::validate)?;
+        no_repeats("kappa", self.actions.iter().map(Action::kappa))?;
+        no_repeats("source", &self.sources)?;
+        for (name, Steps(size, steps)) in
+            [("smear", self.smear), ("ape", self.ape)].into_iter().filter_map(|(n, s)| Some((n, s?)))
+        {
+            Error::unless((0.0..=1e6).contains(&size) && (1..=MAX_STEPS).contains(&steps), || {
+                format!("{name} {size},{steps}: the size must lie in 0 to 1e6, and the steps in 1 to {MAX_STEPS}")
+            })?;
+        }
+        if let Some(Steps(width, steps)) = self.smear {
+            // The Laplacian reaches −12, so too few steps amplify the roughest modes.
+            let digits_gained = steps as f64 * (3.0 * width * width / steps as f64 - 1.0).abs().log10();
+            Error::unless(digits_gained < 10.0, || {
+                format!("smear {width},{steps} is unstable: take at least {:.0} steps", (1.5 * width * width).ceil())
+            })?;
+        }
+        Error::unless(self.smear.is_some() || !(self.smear_sink || self.ape.is_some()), || {
+            "ape and smear-sink need smear".into()
+        })?;
+        Error::unless(!self.save_deflation || self.solver.method.can_deflate(), || {
+            format!("solver {} makes no deflation space to save", self.solver.method)
+        })?;
+        self.solver.validate()
+    }
+
+    /// The names of the parameters that differ, leaving out those that `ignore` lists.
+    pub(crate) fn differences(&self, other: &Self, ignore: &[&str]) -> Vec<String> {
+        let [ours, theirs] = [self, other].map(|parameters| serde_json::to_value(parameters).unwrap_or_default());
+        let keys = ours.as_object().into_iter().flat_map(|object| object.keys());
+        keys.filter(|&key| ours[key] != theirs[key] && !ignore.contains(&key.as_str())).cloned().collect()
+    }
+}
+
+fn no_repeats<V: ToString>(name: &str, values: impl IntoIterator<Item = V>) -> Result<()> {
+    let mut seen = std::collections::HashSet::new();
+    let mut texts = values.into_iter().map(|value| value.to_string());
+    texts.try_for_each(|text| Error::unless(seen.insert(text.clone()), || format!("{name} {text} is given twice")))
+}
+
+/// The Gaussian smearing that some parameters ask for, with its links.
+pub(crate) struct QuarkSmearing<'g> {
+    gauge: &'g GaugeField,
+    ape_links: Option<GaugeField>,
+    gaussian: Option<Steps>,
+}
+
+impl<'g> QuarkSmearing<'g> {
+    /// Collective.
+    pub fn new(gauge: &'g GaugeField, gaussian: Option<Steps>, ape: Option<Steps>) -> Self {
+        let smeared = |Steps(weight, steps)| (1..steps).fold(gauge.ape_step(weight), |links, _| links.ape_step(weight));
+        Self { gauge, ape_links: ape.map(smeared), gaussian }
+    }
+
+    /// Collective. Does nothing if no smearing was asked for.
+    pub fn apply(&self, fields: &mut [lattice::SpinorField]) {
+        if let Some(Steps(width, steps)) = self.gaussian {
+            Smearing::new(self.ape_links.as_ref().unwrap_or(self.gauge), width, steps).apply(fields);
+        }
+    }
+}

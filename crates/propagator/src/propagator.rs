@@ -1,0 +1,37 @@
+//! A propagator in memory.
+
+use lattice::{Action, Coords, SpinorField};
+
+use crate::report::Solve;
+use crate::{Correlators, Momentum, Pcac, contract};
+
+/// S = M⁻¹ b for the twelve spins and colours of one source.
+#[derive(Clone, Debug)]
+pub struct Propagator {
+    pub(crate) columns: Vec<SpinorField>,
+    pub(crate) solves: Vec<Solve>,
+    pub(crate) action: Action,
+    pub(crate) origin: Coords,
+}
+
+impl Propagator {
+    /// Column 3 · spin + colour belongs to that spin and colour of the source.
+    pub fn columns(&self) -> &[SpinorField] {
+        &self.columns
+    }
+
+    /// How each column was solved, and how well.
+    pub fn solves(&self) -> &[Solve] {
+        &self.solves
+    }
+
+    /// Collective: the sixteen mesons and the nucleon at one momentum.
+    pub fn correlators(&self, momentum: Momentum) -> Correlators {
+        contract::correlators(self, &[momentum]).remove(0)
+    }
+
+    /// Collective: the PCAC quark mass and its two correlators.
+    pub fn pcac(&self) -> Pcac {
+        contract::pcac(self)
+    }
+}

@@ -1,0 +1,166 @@
+//! `report.json`: all that a job found on one gauge field, and all that is needed to repeat it.
+//!
+//! Complex numbers are `[re, im]`. Readers ignore keys that they do not know, so keys can be added within a format.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use lattice::io::GaugeInfo;
+use lattice::{Complex64, Coords};
+use serde::{Deserialize, Serialize};
+
+use crate::{Bytes, Correlators, Error, Parameters, Pcac, Result, Source, files};
+
+/// The name of a report in its folder.
+pub const FILE_NAME: &str = "report.json";
+pub(crate) const FORMAT: u32 = 1;
+
+/// The results on one gauge field.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Report {
+    /// The version of this layout.
+    pub format: u32,
+    /// The version of quarkprop that finished the job.
+    pub version: String,
+    /// The gauge file, as an absolute path.
+    pub gauge_file: PathBuf,
+    /// What the gauge file held.
+    pub gauge: GaugeInfo,
+    /// What was asked for.
+    pub parameters: Parameters,
+    /// The CRC-32 of each file that a source was read from.
+    pub source_checksums: Vec<String>,
+    /// Whether every solve met the tolerance.
+    pub converged: bool,
+    /// All matvecs behind these results, set-up included.
+    pub matvecs: usize,
+    /// Where and how long the job ran: more than one entry if it was resumed.
+    pub runs: Vec<Run>,
+    /// The deflation spaces that were used.
+    pub deflation: Vec<Deflation>,
+    /// One for each κ and twelve-column source.
+    pub propagators: Vec<PropagatorReport>,
+    /// One for each κ and other noise source.
+    pub noise: Vec<NoiseReport>,
+}
+
+impl Report {
+    /// Reads a report of this or an earlier release.
+    pub fn read(path: &Path) -> Result<Self> {
+        let report: Self = files::from_json(path, &std::fs::read(path).map_err(Error::io(path))?, "report", FORMAT)?;
+        if report.has_right_shape() {
+            Ok(report)
+        } else {
+            Err(Error::file(path, "a correlator does not fit the lattice"))
+        }
+    }
+
+    /// Every solve in the report.
+    pub fn solves(&self) -> impl Iterator<Item = &Solve> {
+        self.propagators.iter().flat_map(|p| &p.solves).chain(self.noise.iter().flat_map(|noise| &noise.solves))
+    }
+
+    fn has_right_shape(&self) -> bool {
+        let slices = self.gauge.dims.extents()[3];
+        let sixteen = |table: &[Vec<Complex64>]| table.len() == 16 && table.iter().all(|row| row.len() == slices);
+        let fits = |c: &Correlators| sixteen(&c.mesons) && c.nucleon.len() == slices;
+        self.noise.iter().all(|noise| sixteen(&noise.loops) && noise.pion.len() == slices)
+            && self.propagators.iter().all(|p| {
+                fits(&p.at_rest)
+                    && p.momenta.iter().all(fits)
+                    && [&p.pcac.axial, &p.pcac.pion].iter().all(|c| c.len() == slices)
+            })
+    }
+}
+
+/// One stretch of a job.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Run {
+    /// Threads in each rank.
+    pub threads: usize,
+    /// Ranks along each direction.
+    pub ranks: Coords,
+    /// The instruction set.
+    pub isa: String,
+    /// The memory allowed to each rank, from which the basis and block sizes follow.
+    pub memory_allowed: Bytes,
+    /// The most memory that rank 0 had held, where the system tells.
+    pub memory_peak: Option<Bytes>,
+    /// Wall-clock seconds by activity: `read`, `operator`, `sources`, `solve`, `checkpoint`, `write`, `contract`.
+    pub seconds: BTreeMap<String, f64>,
+}
+
+/// A deflation space.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Deflation {
+    /// The hopping parameter.
+    pub kappa: f64,
+    /// Whether the pairs are those of Q², not of Q (γ5 times the even-odd operator).
+    pub squared: bool,
+    /// The paper's m.
+    pub basis: usize,
+    /// The cycles that made it.
+    pub cycles: usize,
+    /// The k eigenvalues, nearest zero first.
+    pub eigenvalues: Vec<f64>,
+    /// Their recomputed residual norms.
+    pub residuals: Vec<f64>,
+    /// Trouble in the making.
+    pub warnings: Vec<String>,
+}
+
+/// One propagator.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PropagatorReport {
+    /// The hopping parameter.
+    pub kappa: f64,
+    /// The source; a random point appears as the point that it gave.
+    pub source: Source,
+    /// The files written, by format, relative to the report.
+    pub files: BTreeMap<String, PathBuf>,
+    /// One for each column.
+    pub solves: Vec<Solve>,
+    /// The keys `mesons` and `nucleon`, at zero momentum.
+    #[serde(flatten)]
+    pub at_rest: Correlators,
+    /// The same at each momentum that was listed.
+    pub momenta: Vec<Correlators>,
+    /// The PCAC mass.
+    pub pcac: Pcac,
+}
+
+/// Estimates from noise that is not a twelve-column source on one slice. Its solutions are not stored.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct NoiseReport {
+    /// The hopping parameter.
+    pub kappa: f64,
+    /// The source.
+    pub source: Source,
+    /// One for each column.
+    pub solves: Vec<Solve>,
+    /// Σ_x tr[Γ(n) S(x, x)] by n and by absolute time slice.
+    pub loops: Vec<Vec<Complex64>>,
+    /// Σ |ψ|² by time from the source: for noise on one slice, the pion summed over all source points there.
+    pub pion: Vec<f64>,
+}
+
+/// One linear solve.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Solve {
+    /// The method that did it: `bicgstab`, `minres-dr`, `d-minres` and so on.
+    pub method: String,
+    /// Its matvecs. A deflation space is charged to the column that made it.
+    pub matvecs: usize,
+    /// ‖b − M x‖/‖b‖, recomputed in `f64`.
+    pub residual: f64,
+    /// Whether that meets the tolerance.
+    pub converged: bool,
+    /// A few points `[matvecs, residual]` of its convergence.
+    pub history: Vec<(usize, f64)>,
+}

@@ -1,0 +1,340 @@
+//! Solves M x = b for many b with one Dirac operator.
+//!
+//! Columns go through *rounds* in blocks: iterations in `f32` give a correction, and the residual is recomputed in
+//! `f64`. Each deflated round projects afresh, so single-precision eigenvectors never stall it. A column on which
+//! single precision makes no headway goes on in double.
+
+mod column;
+mod inner;
+mod options;
+mod policy;
+mod sizes;
+mod watch;
+
+use std::ops::ControlFlow;
+use std::path::Path;
+use std::sync::Arc;
+
+use krylov::dirac::Form;
+use lattice::io::Number;
+use lattice::{Action, Dirac, GaugeField, SpinorField};
+use tracing::{info, warn};
+
+use self::column::Column;
+use self::inner::{Family, Inner, Iteration, Round, Working};
+pub use self::options::{Method, SolverOptions};
+pub(crate) use self::sizes::{Demand, Sizes};
+pub use self::watch::Progress;
+pub(crate) use self::watch::Watcher;
+use self::watch::{Halt, Rules, Watch};
+use crate::files::deflation;
+use crate::report::{Deflation, Solve};
+use crate::source::field_key;
+use crate::{Bytes, Error, Propagator, Result, Source};
+
+/// The even-odd residual is brought this far below the tolerance, so that rounding in the full one cannot exceed it.
+const MARGIN: f64 = 0.98;
+/// Below this residual, a round that gains nothing has met rounding, which is not the method's fault.
+const ROUNDING: f64 = 1e-13;
+
+/// A solver for one gauge field and action. Everything that it solves shares one deflation space.
+/// With several ranks, all its methods are collective.
+pub struct Solver<'g> {
+    gauge: &'g GaugeField,
+    action: Action,
+    options: SolverOptions,
+    sizes: Sizes,
+    outer: Arc<Dirac<f64>>,
+    inner: Box<dyn Inner>,
+    iteration: Iteration,
+    deflation: Option<Deflation>,
+    /// Columns finished, and columns expected in all.
+    done: usize,
+    expected: usize,
+    has_tried_bicgstab: bool,
+}
+
+/// A source, its solution, and the record.
+pub(crate) type Solved = (SpinorField, SpinorField, Solve);
+
+impl<'g> Solver<'g> {
+    /// A solver that expects one propagator; see [`expecting`](Self::expecting).
+    pub fn new(gauge: &'g GaugeField, action: &Action, options: &SolverOptions) -> Result<Self> {
+        Self::expecting(12, gauge, action, options)
+    }
+
+    /// A solver that expects this many columns in all. The more there are, the more it invests in deflation.
+    pub fn expecting(columns: usize, gauge: &'g GaugeField, action: &Action, options: &SolverOptions) -> Result<Self> {
+        let lattice = gauge.lattice();
+        let allowed = options.memory.unwrap_or_else(|| Bytes::available(lattice.world()));
+        let demand =
+            Demand { dims: lattice.dims(), sites: lattice.region().volume(), columns, gauge_fields: 1, allowed };
+        options.validate()?;
+        Self::with_sizes(Sizes::choose(&demand, action, options)?, columns, gauge, action, options)
+    }
+
+    pub(crate) fn with_sizes(
+        sizes: Sizes,
+        columns: usize,
+        gauge: &'g GaugeField,
+        action: &Action,
+        options: &SolverOptions,
+    ) -> Result<Self> {
+        let outer = Arc::new(Dirac::new(gauge, action)?);
+        let inner: Box<dyn Inner> = match options.double {
+            true => Box::new(Working::new(Arc::clone(&outer))),
+            false => Box::new(Working::new(Arc::new(Dirac::<f32>::new(gauge, action)?))),
+        };
+        Ok(Self {
+            gauge,
+            action: *action,
+            options: options.clone(),
+            sizes,
+            outer,
+            inner,
+            iteration: Iteration::first(options.method),
+            deflation: None,
+            done: 0,
+            expected: columns,
+            has_tried_bicgstab: false,
+        })
+    }
+
+    /// The propagator from a twelve-column source. Check its [`solves`](Propagator::solves) for misses.
+    pub fn propagator(&mut self, source: &Source) -> Result<Propagator> {
+        let (lattice, key) = (self.gauge.lattice(), field_key(self.gauge));
+        source.check(lattice)?;
+        Error::unless(source.makes_propagators(), || format!("source {source} makes no propagator; run it in a job"))?;
+        let sources = (0..12).map(|index| source.column(index, lattice, key));
+        let (columns, solves) = self.solve_each(sources)?.into_iter().unzip();
+        Ok(Propagator { columns, solves, action: self.action, origin: source.origin() })
+    }
+
+    /// M⁻¹ b and its record, for each b.
+    pub fn solve(&mut self, sources: impl IntoIterator<Item = SpinorField>) -> Result<Vec<(SpinorField, Solve)>> {
+        self.solve_each(sources.into_iter().map(Ok))
+    }
+
+    fn solve_each(&mut self, sources: impl Iterator<Item = Result<SpinorField>>) -> Result<Vec<(SpinorField, Solve)>> {
+        let (mut sources, mut results) = (sources.peekable(), Vec::new());
+        while sources.peek().is_some() {
+            let block = sources.by_ref().take(self.block_size()).collect::<Result<_>>()?;
+            let solved = self.solve_block(block, &mut |_| ControlFlow::Continue(()))?;
+            results.extend(solved.into_iter().map(|(_, solution, solve)| (solution, solve)));
+        }
+        Ok(results)
+    }
+
+    /// The deflation space, once there is one.
+    pub fn deflation(&self) -> Option<&Deflation> {
+        self.deflation.as_ref()
+    }
+
+    /// Stores the deflation space, in a file that does not depend on the ranks or the instruction set.
+    pub fn save_deflation(&self, path: &Path) -> Result<()> {
+        let summary =
+            self.deflation.as_ref().ok_or_else(|| Error::file(path, "there is no deflation space to save"))?;
+        let number = if self.options.double { Number::F64_BIG } else { Number::F32_BIG };
+        deflation::write(path, self.gauge, &self.action, summary, number, |index| self.inner.export_vector(index))
+    }
+
+    /// Takes a stored deflation space. One made for another field or operator is refused.
+    pub fn load_deflation(&mut self, path: &Path) -> Result<()> {
+        let method = self.options.method;
+        let family = match Iteration::first(if method == Method::Auto { Method::MinresDr } else { method }) {
+            Iteration::Restarted(family) if self.deflation.is_none() => family,
+            _ => return Err(Error::file(path, format!("solver {method} cannot take a deflation space now"))),
+        };
+        let file = deflation::Stored::open(path, self.gauge, &self.action, family == Family::SquaredCg)?;
+        // Nothing is taken from a file that turns out to be damaged.
+        let imported = file.read_pairs(|value, residual, vector| self.inner.import_pair(value, residual, vector));
+        imported.inspect_err(|_| self.inner.forget_pairs())?;
+        (self.iteration, self.deflation) = (Iteration::Deflated(family), Some(file.summary));
+        Ok(())
+    }
+
+    /// Makes `auto` deflate from the start.
+    pub(crate) fn insist_on_deflation(&mut self) {
+        if self.iteration == Iteration::Bicgstab && self.options.method == Method::Auto {
+            self.give_up_bicgstab("the deflation space is to be saved");
+        }
+    }
+
+    /// Counts columns that an earlier run solved as done.
+    pub(crate) fn expect_fewer(&mut self, columns: usize) {
+        self.done += columns;
+    }
+
+    pub(crate) fn isa(&self) -> &'static str {
+        self.outer.isa().name()
+    }
+
+    /// How many columns to give to the next [`solve_block`](Self::solve_block). The column that finds the deflation
+    /// space goes alone, and so does the one on which `auto` tries BiCGStab.
+    pub(crate) fn block_size(&self) -> usize {
+        let is_trial = self.is_auto_on_bicgstab() && !self.has_tried_bicgstab;
+        if is_trial || matches!(self.iteration, Iteration::Restarted(_)) { 1 } else { self.sizes.block }
+    }
+
+    pub(crate) fn solve_block(&mut self, sources: Vec<SpinorField>, watcher: Watcher<'_>) -> Result<Vec<Solved>> {
+        Error::unless(sources.iter().all(|b| b.lattice() == self.gauge.lattice()), || {
+            "a source lives on another lattice".into()
+        })?;
+        let mut columns: Vec<_> =
+            sources.into_iter().map(|b| Column::new(&self.outer, b, self.iteration.name())).collect();
+        Error::unless(columns.iter().all(|c| c.residual.is_finite()), || "a source holds NaN or an infinity".into())?;
+        self.expected = self.expected.max(self.done + columns.len());
+        while self.round(&mut columns, watcher)? {}
+
+        if self.is_auto_on_bicgstab() && !self.has_tried_bicgstab && columns[0].matvecs > 0 {
+            self.has_tried_bicgstab = true;
+            let (spent, budget, left) = (columns[0].matvecs, self.budget(), self.expected - self.done - 1);
+            info!(
+                "auto: bicgstab, as it took {spent} matvecs and deflation pays for {left} more columns only above {budget:.0}"
+            );
+        }
+        self.done += columns.len();
+        Ok(columns.into_iter().map(|column| column.finish(&self.outer, self.options.tolerance)).collect())
+    }
+
+    /// One round on the columns that need it. Returns whether there were any.
+    fn round(&mut self, columns: &mut [Column], watcher: Watcher<'_>) -> Result<bool> {
+        let (target, limit) = (MARGIN * self.options.tolerance, self.options.max_matvecs);
+        // One idle round is followed by one in double precision, and a second ends the column.
+        let is_open = |(_, column): &(usize, &mut Column)| {
+            column.residual > target && column.idle_rounds < 2 && column.matvecs < limit
+        };
+        let (mut numbers, mut open): (Vec<_>, Vec<_>) = (self.done..).zip(columns).filter(is_open).unzip();
+        if open.is_empty() {
+            return Ok(false);
+        }
+        if let Iteration::Restarted(_) = self.iteration {
+            numbers.truncate(1);
+            open.truncate(1);
+        }
+        let mut rescue =
+            open.iter().any(|column| column.idle_rounds > 0).then(|| Working::new(Arc::clone(&self.outer)));
+        let iteration = match (self.iteration, &rescue) {
+            (Iteration::Deflated(_), Some(_)) => Iteration::Plain(Family::Minres),
+            (iteration, _) => iteration,
+        };
+        let reach = rescue.as_ref().map_or(self.inner.reach(), Inner::reach);
+        let options = self.round_options(iteration, &open, reach);
+        let progress = Progress { method: iteration.name(), columns: self.expected, ..Progress::default() };
+        let mut watch =
+            Watch::new(self.rules(iteration), watcher, numbers.into_iter().zip(open.iter().map(|c| &**c)), progress);
+
+        let inner: &mut dyn Inner = rescue.as_mut().map_or(&mut *self.inner, |rescue| rescue);
+        let round = inner.round(iteration, &self.outer, &mut open, &options, &mut |progress| watch.see(progress))?;
+        if watch.halt == Some(Halt::Asked) {
+            return Err(Error::Stopped);
+        }
+        Column::judge_proposals(&self.outer, &mut open);
+        if std::env::var("DUMP").is_ok() {
+            eprintln!(
+                "round {} tol {:.1e}: {:?}",
+                iteration.name(),
+                options.tolerance,
+                open.iter().map(|c| format!("{} {:.1e}", c.matvecs, c.residual)).collect::<Vec<_>>()
+            );
+        }
+        // A column is known by the method that made the deflation space on it, or else by its last.
+        open.iter_mut()
+            .filter(|column| !column.method.ends_with("-dr"))
+            .for_each(|column| column.method = iteration.name());
+
+        let is_idle = open.iter().any(|column| column.idle_rounds > 0 && column.residual > ROUNDING);
+        match (iteration, watch.halt) {
+            (Iteration::Restarted(family), _) => self.adopt_deflation(family, round),
+            (_, Some(Halt::TooSlow(matvecs, residual))) => {
+                self.give_up_bicgstab(&format!(
+                    "bicgstab is at {residual:.0e} after {matvecs} matvecs of the {:.0} it may take",
+                    self.budget()
+                ));
+            }
+            _ if is_idle && self.is_auto_on_bicgstab() => self.give_up_bicgstab("bicgstab has stalled"),
+            _ => return Ok(true),
+        }
+        // The new method starts with a clean record.
+        open.iter_mut().for_each(|column| column.idle_rounds = 0);
+        Ok(true)
+    }
+
+    fn round_options(&self, iteration: Iteration, open: &[&mut Column], reach: f64) -> krylov::Options {
+        // Inaccurate eigenvectors let the low modes back in well before rounding does.
+        let reach =
+            if let Iteration::Deflated(_) = iteration { reach.max(policy::knob("DREACH", 1e-4)) } else { reach };
+        let worst = open.iter().fold(0.0, |worst, column| column.residual.max(worst));
+        let needed = 0.8 * self.options.tolerance / worst;
+        let rounds = (needed.ln() / reach.ln()).ceil().max(1.0);
+        let spent = open.iter().fold(usize::MAX, |least, column| column.matvecs.min(least));
+        let mut allowed = self.options.max_matvecs - spent;
+
+        let mut options = krylov::Options::default().with_tolerance(needed.powf(rounds.recip()).min(0.3));
+        if let Iteration::Restarted(_) = iteration {
+            let Sizes { basis, keep, .. } = self.sizes;
+            // The watch ends the cycles, not a tolerance.
+            options = options
+                .with_basis(basis, keep)
+                .with_cycles(usize::MAX)
+                .with_reorthogonalization(self.options.reorthogonalization);
+            allowed = allowed.min(20 * policy::set_up(self.gauge.lattice().dims(), keep) as usize);
+        }
+        (options.check, options.lockstep, options.max_matvecs) =
+            (false, open.len(), Some(allowed.div_ceil(iteration.form().matvecs())));
+        options
+    }
+
+    fn rules(&self, iteration: Iteration) -> Rules {
+        let (lattice, Sizes { basis, keep, .. }) = (self.gauge.lattice(), self.sizes);
+        Rules {
+            world: lattice.world(),
+            tolerance: self.options.tolerance,
+            product: iteration.form().matvecs(),
+            // Plateaus last about as long as the lowest modes take to be resolved, which grows with the extent.
+            patience: 2000 + 200 * lattice.dims().extents().into_iter().fold(0, usize::max),
+            budget: self.is_auto_on_bicgstab().then(|| self.budget()),
+            refining: matches!(iteration, Iteration::Restarted(_)).then_some((basis - keep, self.expected - self.done)),
+        }
+    }
+
+    fn is_auto_on_bicgstab(&self) -> bool {
+        self.options.method == Method::Auto && self.iteration == Iteration::Bicgstab
+    }
+
+    /// The matvecs that BiCGStab may take for a column before deflation would be cheaper.
+    fn budget(&self) -> f64 {
+        policy::break_even(
+            self.gauge.lattice().dims(),
+            self.sizes.keep,
+            self.expected - self.done,
+            self.options.tolerance,
+        )
+    }
+
+    fn give_up_bicgstab(&mut self, reason: &str) {
+        let (Sizes { basis, keep, .. }, left) = (self.sizes, self.expected - self.done);
+        if keep == 0 {
+            info!("auto: minres, as {reason}, and the memory allowed holds no basis");
+            self.iteration = Iteration::Plain(Family::Minres);
+        } else {
+            info!("auto: minres-dr({basis},{keep}) for {left} columns, as {reason}");
+            self.iteration = Iteration::Restarted(Family::Minres);
+        }
+    }
+
+    fn adopt_deflation(&mut self, family: Family, round: Round) {
+        let (values, residuals) = self.inner.pairs();
+        round.warnings.iter().for_each(|warning| warn!("{warning}"));
+        self.deflation = Some(Deflation {
+            kappa: self.action.kappa(),
+            squared: self.iteration.form() == Form::EvenOddSquared,
+            basis: self.sizes.basis,
+            cycles: round.cycles,
+            eigenvalues: values.to_vec(),
+            residuals: residuals.to_vec(),
+            warnings: round.warnings.iter().map(ToString::to_string).collect(),
+        });
+        self.iteration = Iteration::Deflated(family);
+    }
+}

@@ -1,0 +1,129 @@
+//! What a user can ask of the solver.
+
+use std::fmt;
+use std::str::FromStr;
+
+use krylov::Reorthogonalization;
+use serde::{Deserialize, Serialize};
+
+use crate::{Bytes, Error, Result};
+
+/// A way to solve. Q is γ5 times the even-odd operator.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Method {
+    /// BiCGStab while that is cheaper, else Minres-DR.
+    Auto,
+    /// Minres-DR on Q for the first column, D-Minres for the others.
+    MinresDr,
+    /// Lan-DR on Q² for the first column, D-CG for the others.
+    LanDr,
+    /// The same on Q itself, as in the paper's Example 9.
+    LanDrIndefinite,
+    /// Minres on Q.
+    Minres,
+    /// CG on Q².
+    Cg,
+    /// BiCGStab on the even-odd operator, with a polynomial preconditioner.
+    Bicgstab,
+    /// Block CG on Q², twelve columns at a time.
+    BlockCg,
+}
+
+impl Method {
+    /// The methods' names, in the order of the variants.
+    pub const NAMES: &[&str] =
+        &["auto", "minres-dr", "lan-dr", "lan-dr-indefinite", "minres", "cg", "bicgstab", "block-cg"];
+
+    pub(crate) fn can_deflate(self) -> bool {
+        matches!(self, Self::Auto | Self::MinresDr | Self::LanDr | Self::LanDrIndefinite)
+    }
+}
+
+impl fmt::Display for Method {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(Self::NAMES[*self as usize])
+    }
+}
+
+impl FromStr for Method {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let unknown = |_| Error::Parameter(format!("unknown solver {text:?}; use one of {}", Self::NAMES.join(", ")));
+        serde_json::from_value(text.trim().to_ascii_lowercase().into()).map_err(unknown)
+    }
+}
+
+/// How to solve. The defaults need no tuning.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct SolverOptions {
+    /// The method.
+    pub method: Method,
+    /// The residual to reach. Default 1e-10.
+    pub tolerance: f64,
+    /// The paper's m.
+    pub basis: Option<usize>,
+    /// The paper's k.
+    pub keep: Option<usize>,
+    /// The reorthogonalization scheme.
+    #[serde(with = "as_text")]
+    pub reorthogonalization: Reorthogonalization,
+    /// Iterate in `f64`, not in `f32` with corrections in `f64`.
+    pub double: bool,
+    /// The most matvecs for one column. Default a million.
+    pub max_matvecs: usize,
+    /// The memory for each process, which caps the basis and the block. Default [`Bytes::available`].
+    #[serde(skip)]
+    pub memory: Option<Bytes>,
+}
+
+impl Default for SolverOptions {
+    fn default() -> Self {
+        Self {
+            method: Method::Auto,
+            tolerance: 1e-10,
+            basis: None,
+            keep: None,
+            reorthogonalization: Reorthogonalization::default(),
+            double: false,
+            max_matvecs: 1_000_000,
+            memory: None,
+        }
+    }
+}
+
+impl SolverOptions {
+    pub(crate) fn validate(&self) -> Result<()> {
+        const MAX_BASIS: usize = 10_000;
+        let tolerance = self.tolerance;
+        Error::unless(tolerance > 0.0 && tolerance < 1.0, || {
+            format!("the tolerance must lie between 0 and 1, not {tolerance:e}")
+        })?;
+        Error::unless(tolerance >= 1e-16, || {
+            format!("tolerance {tolerance:e} is unreachable: rounding in double precision leaves about 1e-15")
+        })?;
+        Error::unless(self.max_matvecs > 0, || "max-matvecs must be at least 1".into())?;
+        let (basis, keep) = (self.basis.unwrap_or(MAX_BASIS), self.keep.unwrap_or(1));
+        Error::unless((2..=MAX_BASIS).contains(&basis), || format!("basis must lie in 2 to {MAX_BASIS}, not {basis}"))?;
+        Error::unless((1..basis).contains(&keep), || {
+            format!("keep ({keep}) must be at least 1 and less than basis ({basis})")
+        })?;
+        Ok(krylov::Options::default().with_reorthogonalization(self.reorthogonalization).validate()?)
+    }
+}
+
+mod as_text {
+    use super::{Deserialize, Reorthogonalization};
+
+    pub fn serialize<S: serde::Serializer>(scheme: &Reorthogonalization, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_str(scheme)
+    }
+
+    pub fn deserialize<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Reorthogonalization, D::Error> {
+        String::deserialize(deserializer)?.parse().map_err(serde::de::Error::custom)
+    }
+}

@@ -1,0 +1,62 @@
+//! Z2 and Z4 noise with dilution.
+//!
+//! Each hit is one noise field. Dilution cuts it into columns that are each nonzero on one spin, colour or time slice
+//! only, so that Σ η η† over a hit's columns is exactly diagonal in those indices, and 1 on average in the others.
+
+use lattice::{Complex64, Dims, Lattice, SpinorField, keyed_rng};
+use rand::Rng;
+
+/// Written `z2:T` or `z4:T` for one slice and `z2:all` or `z4:all` for the volume, followed by any of `,seed=N`,
+/// `,hits=N` and `,dilute=spin+colour+time` (or `none`). The defaults are seed 1, one hit, and `spin+colour`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Noise {
+    /// 2 for ±1, or 4 for the powers of i.
+    pub roots: u32,
+    /// The time slice, or `None` for the whole volume.
+    pub slice: Option<usize>,
+    /// With the gauge field, this fixes the noise.
+    pub seed: u64,
+    /// The number of independent noise fields.
+    pub hits: usize,
+    /// Whether it is diluted in spin, in colour and in time.
+    pub dilution: [bool; 3],
+}
+
+impl Noise {
+    /// The parts into which spin, colour and time are cut.
+    fn parts(&self, dims: Dims) -> [usize; 3] {
+        let sizes = [4, 3, if self.slice.is_some() { 1 } else { dims.extents()[3] }];
+        std::array::from_fn(|i| if self.dilution[i] { sizes[i] } else { 1 })
+    }
+
+    pub(super) fn columns(&self, dims: Dims) -> usize {
+        self.hits * self.parts(dims).iter().product::<usize>()
+    }
+
+    /// One hit on one slice, diluted in spin and colour, is a stochastic wall with the usual twelve columns.
+    pub(super) fn is_propagator(&self) -> bool {
+        self.slice.is_some() && self.hits == 1 && self.dilution[0] && self.dilution[1]
+    }
+
+    /// Columns run through colour fastest, then spin, time and hit. Those of a diluted index share their noise, which
+    /// is what makes every meson, and not just the pion, come out of a stochastic wall.
+    pub(super) fn column(&self, index: usize, lattice: &Lattice, key: u64) -> SpinorField {
+        let [spins, colours, slices] = self.parts(lattice.dims());
+        let (colour, spin) = (index % colours, index / colours % spins);
+        let (slice, hit) = (index / (colours * spins) % slices, index / (colours * spins * slices));
+        let only_slice = self.slice.or((slices > 1).then_some(slice));
+        SpinorField::from_fn(lattice, |site| {
+            let mut spinor = [[Complex64::ZERO; 3]; 4];
+            if only_slice.is_none_or(|t| t == lattice.region().coords(site)[3]) {
+                let mut bits =
+                    keyed_rng(&[self.seed, key, hit as u64, lattice.region().global_index(site) as u64]).next_u64();
+                for (s, c) in (0..4 / spins).flat_map(|s| (0..3 / colours).map(move |c| (s, c))) {
+                    spinor[spin + s][colour + c] = Complex64::I.powu(bits as u32 % self.roots * (4 / self.roots));
+                    bits >>= 2;
+                }
+            }
+            spinor
+        })
+    }
+}
