@@ -65,7 +65,7 @@ impl Isa {
             Token::Avx2(_) => ("avx2", 32),
             #[cfg(target_arch = "aarch64")]
             Token::Neon(_) => ("neon", 16),
-            Token::Portable => ("portable", MAX_BYTES),
+            Token::Portable => ("portable", 16),
         }
     }
 }
@@ -162,8 +162,7 @@ pub trait Lanes<T: Real>: Copy {
     }
 }
 
-/// Plain arrays, which the compiler vectorises as it can. They are as wide as AVX-512, so every machine tests the
-/// layouts of that width.
+/// Plain arrays of 16 bytes, the width that nearly every processor has; the compiler vectorises them as it can.
 #[derive(Clone, Copy)]
 struct Portable;
 
@@ -221,7 +220,7 @@ macro_rules! real {
             .by_words(v));
 
         impl Lanes<$real> for Portable {
-            type Vector = [$real; MAX_BYTES / size_of::<$real>()];
+            type Vector = [$real; 16 / size_of::<$real>()];
 
             #[inline(always)]
             fn splat(self, x: $real) -> Self::Vector {

@@ -11,7 +11,7 @@ use num_complex::Complex;
 use crate::{MAX_BLOCK, Operator};
 
 /// Which matrix is made of a Dirac operator.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Form {
     /// Q, γ5 times the even-odd operator: Hermitian and indefinite.
@@ -19,7 +19,12 @@ pub enum Form {
     /// Q²: positive definite.
     EvenOddSquared,
     /// 1 − Kⁿ, the even-odd operator under a polynomial preconditioner: not Hermitian. See [`Dirac::apply_neumann`].
-    Neumann(usize),
+    Neumann {
+        /// n.
+        degree: usize,
+        /// ω.
+        relaxation: f64,
+    },
     /// γ5 M on all sites: Hermitian and indefinite.
     Full,
 }
@@ -30,7 +35,7 @@ impl Form {
         match self {
             Self::EvenOdd | Self::Full => 1,
             Self::EvenOddSquared => 2,
-            Self::Neumann(degree) => degree,
+            Self::Neumann { degree, .. } => degree,
         }
     }
 }
@@ -80,7 +85,7 @@ impl<T: Precision> Operator for DiracOperator<'_, T> {
                 );
                 self.dirac.apply_even_odd(&halfway.iter().map(|v| &v[..]).collect::<ArrayVec<_, MAX_BLOCK>>(), &mut y);
             }
-            Form::Neumann(degree) => self.dirac.apply_neumann(degree, &x, &mut y),
+            Form::Neumann { degree, relaxation } => self.dirac.apply_neumann(degree, relaxation, &x, &mut y),
             Form::Full => x.iter().zip(y).for_each(|(x, y)| self.dirac.apply_full(x, y, true)),
         }
     }

@@ -21,7 +21,7 @@
 //! | Operator | First system, with eigenpairs | Later systems | Without deflation |
 //! |---|---|---|---|
 //! | Positive definite | [`lan_dr`] | [`d_cg`] | [`cg`], [`block_cg`] |
-//! | Indefinite | [`minres_dr`] | [`d_minres`] | [`minres`] |
+//! | Indefinite | [`minres_dr`] | [`d_minres`], [`d_cgls`] | [`minres`] |
 //! | Not Hermitian | | | [`bicgstab`] |
 //!
 //! [`eigenpairs`] finds eigenpairs alone, with every copy of a degenerate eigenvalue.
@@ -55,6 +55,7 @@ pub use methods::bicgstab::bicgstab;
 pub use methods::block_cg::block_cg;
 pub use methods::cg::cg;
 pub use methods::d_cg::d_cg;
+pub use methods::d_cgls::d_cgls;
 pub use methods::d_minres::d_minres;
 pub use methods::eigenpairs::eigenpairs;
 pub use methods::lan_dr::lan_dr;

@@ -36,7 +36,7 @@ fn check() {
     const N: usize = 400_000;
     let a = krylov::from_fn(N, |x: &[f64], y: &mut [f64]| (0..N).for_each(|i| y[i] = (i + 1) as f64 * x[i]));
     let (b, mut options) = (vec![1.0; N], Options::default().with_basis(30, 10).with_cycles(3));
-    options.max_matvecs = Some(70);
+    (options.max_matvecs, options.check) = (Some(70), false);
     // The first call fills the threads' scratch space.
     krylov::lan_dr(&a, Problem::new(&b), &options).unwrap();
 

@@ -25,6 +25,11 @@ pub struct Monitor {
     scheme: Reorthogonalization,
     epsilon: f64,
     eigen_tolerance: f64,
+    /// PRO's threshold as last used.
+    threshold: f64,
+    /// Multiplies ε in the estimates. The kept vectors carry more than rounding error, so it grows whenever the loss
+    /// that is found exceeds the threshold.
+    caution: f64,
     k: usize,
     /// The estimates for v_{j−1}, v_j and v_{j+1}.
     omega: [Vec<f64>; 3],
@@ -41,6 +46,8 @@ impl Monitor {
             scheme,
             epsilon: T::EPSILON,
             eigen_tolerance,
+            threshold: f64::INFINITY,
+            caution: 1.0,
             k: 0,
             omega: std::array::from_fn(|_| vec![0.0; m + 1]),
             loss: 0.0,
@@ -57,6 +64,9 @@ impl Monitor {
     pub fn saw(&mut self, vectors: usize, loss: f64) {
         self.vectors += vectors;
         self.loss = self.loss.max(loss);
+        if matches!(self.scheme, Pro(_)) && loss > self.threshold {
+            self.caution = (self.caution * loss / self.threshold).min(1e3);
+        }
     }
 
     /// Whether orthogonality can be lost without the scheme's own inner products showing it.
@@ -90,8 +100,8 @@ impl Monitor {
             Periodic(period) | KPeriodic(period) => (j - k).is_multiple_of(period),
             Pro(threshold) | KPro(threshold) => {
                 self.estimate(t, j, beta, norm);
-                let threshold = threshold.unwrap_or(self.default_threshold(norm));
-                self.omega[2][..against].iter().any(|omega| omega.abs() > threshold)
+                self.threshold = threshold.unwrap_or(self.default_threshold(norm));
+                self.omega[2][..against].iter().any(|omega| omega.abs() > self.threshold)
             }
         };
         if !is_due {
@@ -109,7 +119,7 @@ impl Monitor {
 
     fn estimate(&mut self, t: MatRef<'_, f64>, j: usize, beta: f64, norm: f64) {
         let (k, [before, now, next]) = (self.k, &mut self.omega);
-        let rounding = self.epsilon * norm;
+        let rounding = self.caution * self.epsilon * norm;
         for i in 0..j {
             let row_times_omega = match i {
                 _ if i < k => t[(i, i)] * now[i] + t[(k, i)] * now[k],

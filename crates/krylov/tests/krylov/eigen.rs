@@ -5,14 +5,22 @@ use crate::{diagonal, indefinite, normal, reflected, restarted};
 #[test]
 fn each_part_of_the_spectrum() {
     let entries = indefinite(1);
-    for (which, key) in [(Which::NearestZero, f64::abs as fn(f64) -> f64), (Which::Smallest, |x| x), (Which::Largest, |x| -x)] {
+    for (which, key) in
+        [(Which::NearestZero, f64::abs as fn(f64) -> f64), (Which::Smallest, |x| x), (Which::Largest, |x| -x)]
+    {
         let mut exact = entries.clone();
         exact.sort_by(|a, b| key(*a).total_cmp(&key(*b)));
         let mut options = Options::default().with_eigenpairs(6, 1e-9);
         options.which = which;
-        let by_solves = restarted().map(|(_, method)| method(&diagonal(&entries), Problem::new(&normal(1000, 2)), &options));
-        for solution in by_solves.chain([eigenpairs(&diagonal(&entries), Problem::none(), &options)]).map(Result::unwrap) {
-            assert!(solution.converged() && (0..6).all(|i| (solution.deflation.values()[i] - exact[i]).abs() < 1e-12), "{which:?}");
+        let by_solves =
+            restarted().map(|(_, method)| method(&diagonal(&entries), Problem::new(&normal(1000, 2)), &options));
+        for solution in
+            by_solves.chain([eigenpairs(&diagonal(&entries), Problem::none(), &options)]).map(Result::unwrap)
+        {
+            assert!(
+                solution.converged() && (0..6).all(|i| (solution.deflation.values()[i] - exact[i]).abs() < 1e-12),
+                "{which:?}"
+            );
         }
     }
 }
@@ -25,7 +33,10 @@ fn all_copies_of_degenerate_and_zero_eigenvalues() {
     for count in [1, 5, 14, 18] {
         let found = eigenpairs(&a, Problem::none(), &Options::default().with_eigenpairs(count, 1e-9)).unwrap();
         let (values, vectors) = (found.deflation.values(), found.deflation.vectors());
-        assert!(found.converged() && values.len() == count && values.iter().zip(&low).all(|(a, b)| (a - b).abs() < 1e-12), "{values:?}");
+        assert!(
+            found.converged() && values.len() == count && values.iter().zip(&low).all(|(a, b)| (a - b).abs() < 1e-12),
+            "{values:?}"
+        );
         for (i, j) in (0..count).flat_map(|i| (0..=i).map(move |j| (i, j))) {
             let product: Complex64 = vectors[i].iter().zip(&vectors[j][..]).map(|(a, b)| a.conj() * b).sum();
             assert!((product - f64::from(i == j)).norm() < 1e-9);
@@ -37,7 +48,8 @@ fn all_copies_of_degenerate_and_zero_eigenvalues() {
 fn the_whole_spectrum_of_tiny_and_trivial_matrices() {
     for entries in [vec![3.0], vec![-1.0, 2.0, 2.0, 5.0], vec![0.0; 5], vec![2.0; 150]] {
         let count = entries.len().min(20);
-        let found = eigenpairs(&diagonal(&entries), Problem::none(), &Options::default().with_eigenpairs(count, 1e-12)).unwrap();
+        let found = eigenpairs(&diagonal(&entries), Problem::none(), &Options::default().with_eigenpairs(count, 1e-12))
+            .unwrap();
         assert!(found.converged() && (0..count).all(|i| (found.deflation.values()[i] - entries[i]).abs() < 1e-13));
     }
 }

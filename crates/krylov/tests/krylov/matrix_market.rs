@@ -42,11 +42,23 @@ fn an_offending_entry_is_named() {
 
 #[test]
 fn faults_name_their_line() {
-    let cases = [("2 2 1, 3 1 1", 5), ("2 2 1, 1 1 nan", 5), ("2 2 2, 1 1 1", 4), ("2 2 1, 1 1 1, 2 2 1", 6), ("2 2 2, 1 2 1, 2 1 1", 6), ("2 3 0", 4)];
+    let cases = [
+        ("2 2 1, 3 1 1", 5),
+        ("2 2 1, 1 1 nan", 5),
+        ("2 2 2, 1 1 1", 4),
+        ("2 2 1, 1 1 1, 2 2 1", 6),
+        ("2 2 2, 1 2 1, 2 1 1", 6),
+        ("2 3 0", 4),
+    ];
     for (body, at) in cases {
-        assert!(matches!(parse(&text("coordinate real symmetric", body)), Err(Error::Syntax { line, .. }) if line == at), "{body}");
+        assert!(
+            matches!(parse(&text("coordinate real symmetric", body)), Err(Error::Syntax { line, .. }) if line == at),
+            "{body}"
+        );
     }
-    assert!(parse(&text("array real general", "4000000000 4000000000, 1")).unwrap_err().to_string().contains("truncated"));
+    assert!(
+        parse(&text("array real general", "4000000000 4000000000, 1")).unwrap_err().to_string().contains("truncated")
+    );
 }
 
 proptest! {

@@ -1,7 +1,8 @@
 //! The one kernel behind every Dirac operator. On the sites of one parity, and for each vector of a block,
 //!
 //! ```text
-//! out = Γ ( P · H in + Q · other ),    H ψ(x) = Σ_μ w_μ [ (1 − γ_μ) U_μ(x) ψ(x+μ) + (1 + γ_μ) U_μ(x−μ)† ψ(x−μ) ]
+//! out = Γ ( P · H in + Q · other ) + c · out
+//! H ψ(x) = Σ_μ w_μ [ (1 − γ_μ) U_μ(x) ψ(x+μ) + (1 + γ_μ) U_μ(x−μ)† ψ(x−μ) ]
 //! ```
 //!
 //! where Γ is 1 or γ5, and P and Q are site-diagonal [`Factor`]s. Each site stores the first two rows of its eight
@@ -56,6 +57,8 @@ pub(super) struct Formula<'a, T> {
     /// Q and `other`.
     pub local: Option<Term<'a, T>>,
     pub gamma5: bool,
+    /// c.
+    pub kept: f64,
 }
 
 /// The operator's tables for the parity hopped to.
@@ -92,7 +95,7 @@ impl<T: Real> Kernel<T> for Pass<'_, T> {
         // SAFETY: this pass alone writes these sites.
         let own_sites = self.outputs.iter().map(|output| cast_slice_mut(unsafe { output.range(numbers.clone()) }));
         let mut outputs: ArrayVec<&mut [Spinor<L::Vector>], MAX_BLOCK> = own_sites.collect();
-        let vectors = outputs.len();
+        let (vectors, kept) = (outputs.len(), T::narrow(formula.kept));
 
         let zero = [[simd.splat(T::zero()); 2]; 3];
         let (mut third_rows, mut crossed, mut sum) = ([zero; HOPS], [[zero; 4]; HOPS], [zero; 4]);
@@ -112,22 +115,48 @@ impl<T: Real> Kernel<T> for Pass<'_, T> {
                     (&mut output[site - self.sites.start], local.vectors.get(vector).map(|other| &other[site]));
                 if let Some(input) = hopped.vectors.get(vector) {
                     let spinors = self.gather(simd, site, vector, input, &mut crossed);
-                    let lookahead = Lookahead::new(links, (vector, vectors), input, next, other, out);
+                    let blocks = hopped.blocks.get(site).or(local.blocks.get(site));
+                    let lookahead = Lookahead::new(links, blocks, (vector, vectors), input, next, other, out);
                     Hops { simd, links, third_rows: &third_rows, spinors, lookahead }
                         .sum(stencil.spatial_weight, &mut sum);
                     hopped.apply_blocks(simd, site, &mut sum);
                 }
-                match other {
-                    None => hopped.weigh(simd, &sum, out),
-                    Some(other) if local.blocks.is_empty() => hopped.weigh_with(simd, &sum, &local, other, out),
-                    Some(other) => {
-                        let mut other = *other;
-                        local.apply_blocks(simd, site, &mut other);
-                        hopped.weigh_with(simd, &sum, &local, &other, out);
-                    }
+                let mut product;
+                let mut other = other;
+                if let Some(plain) = other.filter(|_| !local.blocks.is_empty()) {
+                    product = *plain;
+                    local.apply_blocks(simd, site, &mut product);
+                    other = Some(&product);
+                }
+                let (sum, other) = ((&hopped.weights, &sum), other.map(|other| (&local.weights, other)));
+                match (other, formula.kept != 0.0) {
+                    (None, false) => combine(simd, [sum], None, out),
+                    (None, true) => combine(simd, [sum], Some(kept), out),
+                    (Some(other), false) => combine(simd, [sum, other], None, out),
+                    (Some(other), true) => combine(simd, [sum, other], Some(kept), out),
                 }
             }
         }
+    }
+}
+
+/// out = Σ weights · spinor + kept · out, with a weight for each spin.
+#[inline(always)]
+fn combine<T: Real, L: Lanes<T>, const N: usize>(
+    simd: L,
+    terms: [(&[T; 4], &Spinor<L::Vector>); N],
+    kept: Option<T>,
+    out: &mut Spinor<L::Vector>,
+) {
+    for (spin, out) in out.iter_mut().enumerate() {
+        let mut total = colours!(c => simd.scale(simd.splat(terms[0].0[spin]), terms[0].1[spin][c]));
+        for (weights, psi) in &terms[1..] {
+            total = colours!(c => simd.add_scaled(total[c], simd.splat(weights[spin]), psi[spin][c]));
+        }
+        if let Some(kept) = kept {
+            total = colours!(c => simd.add_scaled(total[c], simd.splat(kept), out[c]));
+        }
+        *out = total;
     }
 }
 
@@ -156,28 +185,6 @@ impl<'a, T: Real, V: bytemuck::Pod> Operand<'a, T, V> {
             for (block, spins) in blocks.iter().zip(psi.as_chunks_mut().0) {
                 *spins = simd.block_times(block, spins);
             }
-        }
-    }
-
-    #[inline(always)]
-    fn weigh<L: Lanes<T, Vector = V>>(&self, simd: L, psi: &Spinor<V>, out: &mut Spinor<V>) {
-        for spin in 0..4 {
-            out[spin] = colours!(c => simd.scale(simd.splat(self.weights[spin]), psi[spin][c]));
-        }
-    }
-
-    #[inline(always)]
-    fn weigh_with<L: Lanes<T, Vector = V>>(
-        &self,
-        simd: L,
-        psi: &Spinor<V>,
-        other: &Self,
-        chi: &Spinor<V>,
-        out: &mut Spinor<V>,
-    ) {
-        for spin in 0..4 {
-            let (p, q) = (simd.splat(self.weights[spin]), simd.splat(other.weights[spin]));
-            out[spin] = colours!(c => simd.add_scaled(simd.scale(p, psi[spin][c]), q, chi[spin][c]));
         }
     }
 }

@@ -7,7 +7,7 @@
 //! ```
 //!
 //! Q = γ5 S is Hermitian, with or without the clover term, and its residual has the norm of the full system's.
-//! A⁻¹ S = 1 − K defines the two-hop matrix K.
+//! Powers of K = 1 − ω A⁻¹ S serve polynomial preconditioning.
 
 mod algebra;
 mod clover;
@@ -109,22 +109,23 @@ impl<T: Precision> Dirac<T> {
         });
     }
 
-    /// y = (1 − Kⁿ) x on odd sites, for n ≥ 1: n matvecs for each vector.
-    pub fn apply_neumann(&self, n: usize, x: &[&[T]], y: &mut [&mut [T]]) {
-        self.powers_of_k(n, x, y, |power| if power == n { (-1.0, true) } else { (1.0, false) });
+    /// y = (1 − Kⁿ) x on odd sites, for n ≥ 1: n matvecs for each vector. K = 1 − ω A⁻¹ S, where A is the
+    /// site-diagonal term and S the Schur complement.
+    pub fn apply_neumann(&self, n: usize, omega: f64, x: &[&[T]], y: &mut [&mut [T]]) {
+        self.powers_of_k(n, omega, x, y, |power| if power == n { (-1.0, 1.0) } else { (1.0, 0.0) });
     }
 
     /// y = (1 + K + … + Kⁿ⁻¹) x on odd sites, for n ≥ 1: n − 1 matvecs for each vector.
-    pub fn sum_neumann(&self, n: usize, x: &[&[T]], y: &mut [&mut [T]]) {
+    pub fn sum_neumann(&self, n: usize, omega: f64, x: &[&[T]], y: &mut [&mut [T]]) {
         if n == 1 {
             self.pass(Odd, None, Some((Factor::number(1.0), x)), false, y);
         }
-        self.powers_of_k(n - 1, x, y, |_| (1.0, true));
+        self.powers_of_k(n - 1, omega, x, y, |_| (1.0, 1.0));
     }
 
-    /// y = A⁻¹ γ5 r on odd sites, which turns Q x = r into (1 − K) x = y.
-    pub fn neumann_source(&self, r: &[&[T]], y: &mut [&mut [T]]) {
-        self.pass(Odd, None, Some((self.diagonal.inverse(Odd), r)), true, y);
+    /// y = ω A⁻¹ γ5 r on odd sites, which turns Q x = r into (1 − K) x = y.
+    pub fn neumann_source(&self, omega: f64, r: &[&[T]], y: &mut [&mut [T]]) {
+        self.pass(Odd, None, Some((self.diagonal.inverse(Odd).times(omega), r)), true, y);
     }
 
     /// y = M x, or γ5 M x, on the whole lattice; `x` and `y` are an even vector followed by an odd one.
@@ -171,17 +172,27 @@ impl<T: Precision> Dirac<T> {
         self.pass(Even, Some((self.diagonal.inverse(Even).times(D), x)), None, false, even);
     }
 
-    /// Starting from y = x, sets y = sign · K y, plus x if asked, `steps` times; `rule(step)` gives both.
-    fn powers_of_k(&self, steps: usize, x: &[&[T]], y: &mut [&mut [T]], rule: impl Fn(usize) -> (f64, bool)) {
+    /// Starting from y = x, sets y = a K y + b x `steps` times, where `rule(step)` gives a and b.
+    fn powers_of_k(
+        &self,
+        steps: usize,
+        omega: f64,
+        x: &[&[T]],
+        y: &mut [&mut [T]],
+        rule: impl Fn(usize) -> (f64, f64),
+    ) {
         self.with_even_scratch(x.len(), |even| {
             for step in 1..=steps {
+                let (a, b) = rule(step);
+                let own = a * (1.0 - omega);
+                let (of_x, of_y) = if step == 1 { (b + own, 0.0) } else { (b, own) };
                 match step {
                     1 => self.eliminate(x, even),
                     _ => self.eliminate(&shared(y), even),
                 }
-                let (sign, add_x) = rule(step);
-                let hopped = (self.diagonal.inverse(Odd).times(sign * D), &shared(even)[..]);
-                self.pass(Odd, Some(hopped), add_x.then_some((Factor::number(1.0), x)), false, y);
+                let hopped = Some((self.diagonal.inverse(Odd).times(a * omega * D), &shared(even)[..]));
+                let local = (of_x != 0.0).then_some((Factor::number(of_x), x));
+                self.hopping.run(Formula { to: Odd, hopped, local, gamma5: false, kept: of_y }, y);
             }
         });
     }
@@ -194,7 +205,7 @@ impl<T: Precision> Dirac<T> {
         gamma5: bool,
         out: &mut [&mut [T]],
     ) {
-        self.hopping.run(Formula { to, hopped, local, gamma5 }, out);
+        self.hopping.run(Formula { to, hopped, local, gamma5, kept: 0.0 }, out);
     }
 
     fn with_even_scratch(&self, vectors: usize, work: impl FnOnce(&mut [&mut [T]])) {

@@ -9,7 +9,7 @@ use std::ptr::from_ref;
 use compute::Real;
 use compute::simd::{Lanes, prefetch};
 
-use super::algebra::{Algebra, Colour, Spinor, colours};
+use super::algebra::{Algebra, Block, Colour, Spinor, colours};
 use super::layout::{HOPS, Neighbours};
 use crate::gamma::GAMMA;
 
@@ -89,12 +89,15 @@ pub(super) struct Lookahead {
     links: *const u8,
     /// Whether the block has too few vectors to share out all four quarters.
     all_links: bool,
+    /// Clover blocks, the size of three spinors, or null.
+    blocks: *const u8,
 }
 
 impl Lookahead {
     #[inline(always)]
     pub fn new<V>(
         links: &Links<V>,
+        blocks: Option<&[Block<V>; 2]>,
         (vector, vectors): (usize, usize),
         input: &[Spinor<V>],
         next: &Neighbours,
@@ -107,6 +110,9 @@ impl Lookahead {
             spinors: [t_ahead, t_behind, other.map_or(z_ahead, after), after(out)].map(<*const _>::cast),
             links: from_ref(links).wrapping_add(2).cast::<Spinor<V>>().wrapping_add(vector % 4).cast(),
             all_links: vectors < 4 && vector == 0,
+            blocks: blocks
+                .filter(|_| vector + 1 == vectors)
+                .map_or(std::ptr::null(), |blocks| from_ref(blocks).wrapping_add(1).cast()),
         }
     }
 
@@ -121,9 +127,16 @@ impl Lookahead {
         for n in lines * step / 24..lines * (step + 1) / 24 {
             prefetch::<true>(self.links.wrapping_add(n * LINE));
         }
-        if step.is_multiple_of(3) && self.all_links {
-            for n in 3 * lines * step / 24..3 * lines * (step + 3) / 24 {
-                prefetch::<true>(self.links.wrapping_add((lines + n) * LINE));
+        // The two larger streams are asked for at every third step, which costs fewer branches.
+        let third = step / 3;
+        let (is_due, start) = match step % 3 {
+            0 => (self.all_links, self.links.wrapping_add(lines * LINE)),
+            1 => (!self.blocks.is_null(), self.blocks),
+            _ => return,
+        };
+        if is_due {
+            for n in 3 * lines * third / 8..3 * lines * (third + 1) / 8 {
+                prefetch::<true>(start.wrapping_add(n * LINE));
             }
         }
     }

@@ -60,7 +60,7 @@ proptest! {
     }
 
     #[test]
-    fn a_flipped_bit_never_changes_checksummed_links(format in 0..3usize, at in any::<prop::sample::Index>(), in_header: bool, bit in 0..8) {
+    fn a_flipped_bit_never_changes_checksummed_links(format in 0..3usize, at in any::<prop::sample::Index>(), in_header: bool, bit in 0..8u8) {
         let mut bytes = bytes_of(&random_field("2x2x2x2", 3), WRITABLE[format]);
         let (original, at) = (read(&bytes).unwrap().1, at.index(if in_header { 1500 } else { bytes.len() }));
         bytes[at] ^= 1 << bit;

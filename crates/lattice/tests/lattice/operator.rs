@@ -1,4 +1,6 @@
-use lattice::{Action, Buffer, Dirac, Error, Gamma, GaugeField, Isa, Parity, Precision, ReferenceDirac, SpinorField, Su3};
+use lattice::{
+    Action, Buffer, Dirac, Error, Gamma, GaugeField, Isa, Parity, Precision, ReferenceDirac, SpinorField, Su3,
+};
 
 use crate::{random_field, with_threads};
 
@@ -19,7 +21,11 @@ fn assert_close(a: &SpinorField, b: &SpinorField, tolerance: f64) {
     assert!(error < tolerance, "off by {error:e} on {}", a.lattice().dims());
 }
 
-fn applied<T: Precision>(dirac: &Dirac<T>, x: &[Buffer<T>], apply: impl Fn(&[&[T]], &mut [&mut [T]])) -> Vec<Buffer<T>> {
+fn applied<T: Precision>(
+    dirac: &Dirac<T>,
+    x: &[Buffer<T>],
+    apply: impl Fn(&[&[T]], &mut [&mut [T]]),
+) -> Vec<Buffer<T>> {
     let mut y = vec![dirac.zeros(); x.len()];
     apply(&x.iter().map(|x| &x[..]).collect::<Vec<_>>(), &mut y.iter_mut().map(|y| &mut y[..]).collect::<Vec<_>>());
     y
@@ -67,7 +73,8 @@ fn gauge_covariance() {
             g[i] * gauge.links()[i][mu] * g[region.index(x).unwrap()].adjoint()
         })
     });
-    let rotate = |psi: &SpinorField| SpinorField::from_fn(lattice, |i| psi.sites()[i].map(|colour| g[i].apply(&colour)));
+    let rotate =
+        |psi: &SpinorField| SpinorField::from_fn(lattice, |i| psi.sites()[i].map(|colour| g[i].apply(&colour)));
     let psi = SpinorField::gaussian(lattice, 8);
     let [before, after] = [&gauge, &transformed].map(|links| Dirac::<f64>::new(links, &general_action()).unwrap());
     assert_close(&after.apply(&rotate(&psi)), &rotate(&before.apply(&psi)), 1e-14);
@@ -86,11 +93,15 @@ fn even_odd_is_the_full_system() {
     assert_close(&field(&qx[0]), &field(&dirac.even_odd_source(&b)), 1e-14);
     assert_close(&dirac.full_solution(&b, &odd[0]), &x, 1e-14);
 
-    // (1 + K + … + Kⁿ⁻¹)(1 − K) = 1 − Kⁿ, and 1 − K = A⁻¹ γ5 Q.
-    let one_minus_k = applied(&dirac, &qx, |x, y| dirac.neumann_source(x, y));
+    // (1 + K + … + Kⁿ⁻¹)(1 − K) = 1 − Kⁿ, and 1 − K = ω A⁻¹ γ5 Q.
+    let one_minus_k = applied(&dirac, &qx, |x, y| dirac.neumann_source(1.3, x, y));
     for n in 1..5 {
-        let product = applied(&dirac, &one_minus_k, |x, y| dirac.sum_neumann(n, x, y));
-        assert_close(&field(&product[0]), &field(&applied(&dirac, &odd, |x, y| dirac.apply_neumann(n, x, y))[0]), 1e-14);
+        let product = applied(&dirac, &one_minus_k, |x, y| dirac.sum_neumann(n, 1.3, x, y));
+        assert_close(
+            &field(&product[0]),
+            &field(&applied(&dirac, &odd, |x, y| dirac.apply_neumann(n, 1.3, x, y))[0]),
+            1e-14,
+        );
     }
 }
 
@@ -99,7 +110,8 @@ fn a_block_gives_the_bits_of_its_single_vectors() {
     let gauge = random_field("4x4x6x8", 11);
     for isa in Isa::available() {
         let dirac = Dirac::<f32>::with_isa(&gauge, &general_action(), isa).unwrap();
-        let x: Vec<_> = (0..16).map(|seed| dirac.pack(&SpinorField::gaussian(gauge.lattice(), seed), Parity::Odd)).collect();
+        let x: Vec<_> =
+            (0..16).map(|seed| dirac.pack(&SpinorField::gaussian(gauge.lattice(), seed), Parity::Odd)).collect();
         let apply = |x: &[Buffer<f32>]| applied(&dirac, x, |x, y| dirac.apply_even_odd(x, y));
         for size in [2, 5, 16] {
             apply(&x[..size]).iter().zip(x.chunks(1)).for_each(|(y, x)| assert_eq!(y[..], apply(x)[0][..]));
@@ -111,7 +123,8 @@ fn a_block_gives_the_bits_of_its_single_vectors() {
 fn the_same_bits_for_1_2_and_5_threads() {
     let run = || {
         let gauge = random_field("8x8x6x12", 12);
-        let product = Dirac::<f32>::new(&gauge, &general_action()).unwrap().apply(&SpinorField::gaussian(gauge.lattice(), 13));
+        let product =
+            Dirac::<f32>::new(&gauge, &general_action()).unwrap().apply(&SpinorField::gaussian(gauge.lattice(), 13));
         (product.sites().to_vec(), product.norm(), gauge.plaquette())
     };
     let one = with_threads(1, run);
@@ -124,7 +137,8 @@ fn a_singular_clover_block_is_an_error() {
     let lattice = *random_field("4x4x4x4", 1).lattice();
     let mut twisted = Su3::ONE;
     (twisted.0[0][0], twisted.0[1][1]) = (lattice::Complex64::I, -lattice::Complex64::I);
-    let gauge = GaugeField::from_fn(&lattice, |i| [if i == 0 { twisted } else { Su3::ONE }, Su3::ONE, Su3::ONE, Su3::ONE]);
+    let gauge =
+        GaugeField::from_fn(&lattice, |i| [if i == 0 { twisted } else { Su3::ONE }, Su3::ONE, Su3::ONE, Su3::ONE]);
     let operator = |csw| Dirac::<f64>::new(&gauge, &Action::from_kappa(0.125).with_clover(csw));
     assert!(operator(31.0).is_ok());
     assert!(matches!(operator(32.0), Err(Error::SingularClover(_))));

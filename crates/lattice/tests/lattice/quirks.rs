@@ -65,7 +65,11 @@ fn a_wrong_length_is_refused_before_any_allocation() {
     for format in [Format::Nersc, Format::Ildg, Format::Milc, Format::OpenQcd] {
         assert_refused(&bytes_of(&field(), format)[..9000], "wrong length");
     }
-    let huge = |extent| (1..=3).fold(nersc("", &[0; 64]), |bytes, n| replace(&bytes, &format!("_{n} = {}", 2 * n), &format!("_{n} = {extent}")));
+    let huge = |extent| {
+        (1..=3).fold(nersc("", &[0; 64]), |bytes, n| {
+            replace(&bytes, &format!("_{n} = {}", 2 * n), &format!("_{n} = {extent}"))
+        })
+    };
     assert_refused(&huge(4096u64), "wrong length");
     assert_refused(&huge(1 << 62), "between 2 and 4096");
     assert_refused(&huge(3), "odd extents");
@@ -88,7 +92,9 @@ fn rounded_links_in_a_double_file_are_checked_first_and_projected_later() {
     assert!(lattice::Dirac::<f32>::new(&stored, &lattice::Action::from_kappa(0.1)).is_err());
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(file.path(), bytes).unwrap();
-    assert!(lattice::Dirac::<f32>::new(&GaugeField::load(file.path()).unwrap(), &lattice::Action::from_kappa(0.1)).is_ok());
+    assert!(
+        lattice::Dirac::<f32>::new(&GaugeField::load(file.path()).unwrap(), &lattice::Action::from_kappa(0.1)).is_ok()
+    );
 }
 
 #[test]
@@ -116,7 +122,8 @@ fn nersc_byte_orders_stated_or_not() {
 
 #[test]
 fn a_nersc_checksum_covers_what_is_stored() {
-    let sum = |bytes: &[u8]| bytes.as_chunks().0.iter().fold(0u32, |sum, word| sum.wrapping_add(u32::from_be_bytes(*word)));
+    let sum =
+        |bytes: &[u8]| bytes.as_chunks().0.iter().fold(0u32, |sum, word| sum.wrapping_add(u32::from_be_bytes(*word)));
     let rows: Vec<_> = field().links().as_flattened().iter().map(|link| [link.0[0], link.0[1]]).collect();
     for (name, number) in [("IEEE32BIG", Number::F32_BIG), ("IEEE64BIG", Number::F64_BIG)] {
         let two_rows = encode(bytemuck::cast_slice(&rows), number);
@@ -130,7 +137,8 @@ fn a_nersc_checksum_covers_what_is_stored() {
 #[test]
 fn nersc_header_spellings() {
     let data = payload(&field(), Number::F32_BIG);
-    let warnings = assert_accepted(&replace(&nersc("LABEL = beta=6.0\n  CREATOR   =\nnonsense\n", &data), "3x3", "3X3"));
+    let warnings =
+        assert_accepted(&replace(&nersc("LABEL = beta=6.0\n  CREATOR   =\nnonsense\n", &data), "3x3", "3X3"));
     assert!(["CHECKSUM", "PLAQUETTE", "LINK_TRACE"].iter().all(|key| warnings.contains(key)));
     let plaquette = |off: f64| nersc(&format!("PLAQUETTE  =  {}\n", field().plaquette() + off), &data);
     assert_accepted(&plaquette(5e-6));
@@ -154,7 +162,10 @@ fn records() -> Records {
     let (mut rest, mut records) = (&bytes[..], Vec::new());
     while !rest.is_empty() {
         let len = u64::from_be_bytes(rest[8..16].try_into().unwrap()) as usize;
-        records.push((String::from_utf8_lossy(&rest[16..144]).trim_end_matches('\0').to_string(), rest[144..144 + len].to_vec()));
+        records.push((
+            String::from_utf8_lossy(&rest[16..144]).trim_end_matches('\0').to_string(),
+            rest[144..144 + len].to_vec(),
+        ));
         rest = &rest[144 + len.next_multiple_of(8)..];
     }
     records
@@ -163,7 +174,8 @@ fn records() -> Records {
 /// With both message flags on every record, as some writers have them.
 fn lime(records: &[(String, Vec<u8>)]) -> Vec<u8> {
     let record = |(kind, data): &(String, Vec<u8>)| {
-        let mut bytes = [&b"\x45\x67\x89\xab\0\x01\xc0\0"[..], &(data.len() as u64).to_be_bytes(), kind.as_bytes()].concat();
+        let mut bytes =
+            [&b"\x45\x67\x89\xab\0\x01\xc0\0"[..], &(data.len() as u64).to_be_bytes(), kind.as_bytes()].concat();
         bytes.resize(144, 0);
         bytes.extend(data);
         bytes.resize(bytes.len().next_multiple_of(8), 0);
@@ -173,14 +185,16 @@ fn lime(records: &[(String, Vec<u8>)]) -> Vec<u8> {
 }
 
 fn lime_with(kind: &str, change: impl Fn(&[u8]) -> Option<Vec<u8>>) -> Vec<u8> {
-    let edit = |(name, data): (String, Vec<u8>)| if name == kind { Some((name, change(&data)?)) } else { Some((name, data)) };
+    let edit =
+        |(name, data): (String, Vec<u8>)| if name == kind { Some((name, change(&data)?)) } else { Some((name, data)) };
     lime(&records().into_iter().filter_map(edit).collect::<Records>())
 }
 
 #[test]
 fn our_lime_flags_mark_the_two_messages() {
     let bytes = bytes_of(&field(), Format::Ildg);
-    let flags: Vec<u8> = bytes.chunks(8).filter(|word| word.starts_with(b"\x45\x67\x89\xab\0\x01")).map(|word| word[6]).collect();
+    let flags: Vec<u8> =
+        bytes.chunks(8).filter(|word| word.starts_with(b"\x45\x67\x89\xab\0\x01")).map(|word| word[6]).collect();
     assert_eq!(flags, [0x80, 0x40, 0x80, 0, 0, 0, 0, 0x40]);
 }
 
@@ -201,7 +215,9 @@ fn bare_ildg_data_need_the_size() {
     let given = |bytes: &[u8], dims: &str| {
         let mut options = ReadOptions::default();
         options.dims = Some(dims.parse().unwrap());
-        read_with(bytes, &options).map(|(_, info)| (info.precision, info.warnings.concat())).map_err(|error| error.to_string())
+        read_with(bytes, &options)
+            .map(|(_, info)| (info.precision, info.warnings.concat()))
+            .map_err(|error| error.to_string())
     };
     let double = bare(payload(&field(), Number::F64_BIG));
     assert_refused(&double, "--dims");
@@ -257,7 +273,8 @@ fn milc_variants() {
     let mut signed = big.clone();
     for (period, at) in [(29, 88), (31, 92)] {
         let words = big[96..].as_chunks().0.iter().map(|word| i64::from(i32::from_be_bytes(*word)));
-        let sum = words.enumerate().fold(0, |sum, (i, word)| sum ^ (word << (i % period) | word >> (32 - i % period)) as u32);
+        let sum =
+            words.enumerate().fold(0, |sum, (i, word)| sum ^ (word << (i % period) | word >> (32 - i % period)) as u32);
         signed[at..at + 4].copy_from_slice(&sum.to_be_bytes());
     }
     assert!(assert_accepted(&signed).contains("sign-extended"));
@@ -270,7 +287,9 @@ fn milc_variants() {
 #[test]
 fn a_schroedinger_functional_field_is_refused() {
     let field = field();
-    let boundary = GaugeField::from_fn(field.lattice(), |i| std::array::from_fn(|mu| field.links()[i][mu] * if i < 48 && mu < 3 { 0.5 } else { 1.0 }));
+    let boundary = GaugeField::from_fn(field.lattice(), |i| {
+        std::array::from_fn(|mu| field.links()[i][mu] * if i < 48 && mu < 3 { 0.5 } else { 1.0 })
+    });
     assert_refused(&bytes_of(&boundary, Format::Milc), "not SU(3)");
 }
 
@@ -279,7 +298,8 @@ fn openqcd_and_ddalphaamg_differ_by_the_plaquette() {
     let field = field();
     let backwards: Vec<[Su3; 4]> = field.links().iter().map(|&[x, y, z, t]| [t, z, y, x]).collect();
     let ddalphaamg = |plaquette: f64| {
-        let header = [[2u32, 6, 4, 2].map(u32::to_le_bytes).concat(), (3.0 * plaquette).to_le_bytes().to_vec()].concat();
+        let header =
+            [[2u32, 6, 4, 2].map(u32::to_le_bytes).concat(), (3.0 * plaquette).to_le_bytes().to_vec()].concat();
         [header, encode(bytemuck::cast_slice(&backwards), Number::F64_LITTLE)].concat()
     };
     let (back, info) = read(&ddalphaamg(field.plaquette())).unwrap();
@@ -296,7 +316,9 @@ fn openqcd_and_ddalphaamg_differ_by_the_plaquette() {
 #[test]
 fn open_boundaries_are_read_but_not_solved_on() {
     let field = field();
-    let open = GaugeField::from_fn(field.lattice(), |i| std::array::from_fn(|mu| if i >= 48 && mu == 3 { Su3::ZERO } else { field.links()[i][mu] }));
+    let open = GaugeField::from_fn(field.lattice(), |i| {
+        std::array::from_fn(|mu| if i >= 48 && mu == 3 { Su3::ZERO } else { field.links()[i][mu] })
+    });
     let file = tempfile::NamedTempFile::new().unwrap();
     open.save(file.path(), Format::OpenQcd).unwrap();
     let file = GaugeFile::open(file.path(), &ReadOptions::default()).unwrap();

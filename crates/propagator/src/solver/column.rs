@@ -4,7 +4,7 @@
 //! inner method does, no progress is lost and the result is never worse than what it started from.
 
 use compute::threads;
-use lattice::{Buffer, Dirac, SpinorField};
+use lattice::{Buffer, Dirac, Real, SpinorField};
 
 use crate::report::Solve;
 
@@ -63,8 +63,8 @@ impl Column {
 
     /// Makes the proposal from a copy of x, which `correct` is given with the residual norm that the round started at.
     pub fn propose(&mut self, correct: impl FnOnce(&mut [f64], f64)) {
-        let (x, norm) = (&self.x, self.residual_norm());
-        threads::for_each_chunk(&mut self.work, CHUNK, |i, work| work.copy_from_slice(&x[i * CHUNK..][..work.len()]));
+        let norm = self.residual_norm();
+        add_scaled(&mut self.work, 0.0, 1.0, &self.x);
         correct(&mut self.work, norm);
     }
 
@@ -119,10 +119,21 @@ impl Column {
 
 /// r = b − r. Returns this rank's part of ‖r‖².
 fn subtract_from(b: &[f64], r: &mut [f64]) -> f64 {
-    threads::for_each_chunk(r, CHUNK, |i, r| r.iter_mut().zip(&b[i * CHUNK..]).for_each(|(r, b)| *r = b - *r));
+    add_scaled(r, -1.0, 1.0, b);
+    local_square(r)
+}
+
+/// y = a y + b x.
+pub fn add_scaled<T: Real>(y: &mut [T], a: f64, b: f64, x: &[T]) {
+    let (a, b) = (T::narrow(a), T::narrow(b));
+    threads::for_each_chunk(y, CHUNK, |i, y| y.iter_mut().zip(&x[i * CHUNK..]).for_each(|(y, &x)| *y = a * *y + b * x));
+}
+
+/// This rank's part of ‖x‖².
+pub fn local_square<T: Real>(x: &[T]) -> f64 {
     let mut square = [0.0];
-    threads::sum(r.len().div_ceil(CHUNK), &mut square, |i, sum| {
-        sum[0] = r[i * CHUNK..].iter().take(CHUNK).map(|r| r * r).sum()
+    threads::sum(x.len().div_ceil(CHUNK), &mut square, |i, sum| {
+        sum[0] = x[i * CHUNK..].iter().take(CHUNK).map(|x| x.widen().powi(2)).sum()
     });
     square[0]
 }

@@ -10,15 +10,13 @@ use lattice::{Buffer, Dirac, Precision, Spinor};
 use num_complex::Complex;
 
 use super::column::Column;
+use super::polynomial;
 use crate::{Method, Result};
 
-/// BiCGStab works on 1 − K⁴. That costs few extra matvecs, and leaves a quarter of the vector work.
-const NEUMANN_DEGREE: usize = 4;
-
 /// What a round does.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Iteration {
-    Bicgstab,
+    Bicgstab(Form),
     BlockCg,
     Plain(Family),
     /// Also finds the deflation space.
@@ -29,6 +27,8 @@ pub enum Iteration {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Family {
     Minres,
+    /// Minres-DR, then D-CGLS, which is D-Minres's equal on Q at half the vector work.
+    Cgls,
     /// CG on Q² y = r, with e = Q y, so that its residual is that of Q.
     SquaredCg,
     IndefiniteCg,
@@ -38,7 +38,7 @@ impl Iteration {
     /// What `method` starts with.
     pub fn first(method: Method) -> Self {
         match method {
-            Method::Auto | Method::Bicgstab => Self::Bicgstab,
+            Method::Auto | Method::Bicgstab => Self::Bicgstab(polynomial::PLAIN),
             Method::MinresDr => Self::Restarted(Family::Minres),
             Method::LanDr => Self::Restarted(Family::SquaredCg),
             Method::LanDrIndefinite => Self::Restarted(Family::IndefiniteCg),
@@ -50,20 +50,21 @@ impl Iteration {
 
     pub fn name(self) -> &'static str {
         match self {
-            Self::Bicgstab => "bicgstab",
+            Self::Bicgstab(_) => "bicgstab",
             Self::BlockCg => "block-cg",
             Self::Plain(Family::Minres) => "minres",
             Self::Plain(_) => "cg",
-            Self::Restarted(Family::Minres) => "minres-dr",
+            Self::Restarted(Family::Minres | Family::Cgls) => "minres-dr",
             Self::Restarted(_) => "lan-dr",
             Self::Deflated(Family::Minres) => "d-minres",
+            Self::Deflated(Family::Cgls) => "d-cgls",
             Self::Deflated(_) => "d-cg",
         }
     }
 
     pub fn form(self) -> Form {
         match self {
-            Self::Bicgstab => Form::Neumann(super::policy::knob("DEG", NEUMANN_DEGREE as f64) as usize),
+            Self::Bicgstab(form) => form,
             Self::BlockCg => Form::EvenOddSquared,
             Self::Plain(family) | Self::Restarted(family) | Self::Deflated(family) => match family {
                 Family::SquaredCg => Form::EvenOddSquared,
@@ -77,6 +78,9 @@ impl Iteration {
 pub trait Inner: Send {
     /// The least factor by which one round should try to reduce a residual.
     fn reach(&self) -> f64;
+
+    /// Collective: BiCGStab's preconditioned operator.
+    fn polynomial(&self) -> Form;
 
     /// Leaves x + e in each column's `work`, which held its residual. Returns what the method reported.
     fn round(
@@ -122,19 +126,24 @@ impl<T: Precision> Working<T> {
     ) -> Result<Solution<Complex<T>>> {
         let a = &DiracOperator::new(&self.dirac, iteration.form());
         Ok(match iteration {
-            Iteration::Bicgstab => krylov::bicgstab(a, problem, options),
+            Iteration::Bicgstab(_) => krylov::bicgstab(a, problem, options),
             Iteration::BlockCg => krylov::block_cg(a, problem, options),
             Iteration::Plain(Family::Minres) => krylov::minres(a, problem, options),
             Iteration::Plain(_) => krylov::cg(a, problem, options),
-            Iteration::Restarted(Family::Minres) => krylov::minres_dr(a, problem, options),
+            Iteration::Restarted(Family::Minres | Family::Cgls) => krylov::minres_dr(a, problem, options),
             Iteration::Restarted(_) => krylov::lan_dr(a, problem, options),
             Iteration::Deflated(Family::Minres) => krylov::d_minres(a, &self.deflation, problem, options),
+            Iteration::Deflated(Family::Cgls) => krylov::d_cgls(a, &self.deflation, problem, options),
             Iteration::Deflated(_) => krylov::d_cg(a, &self.deflation, problem, options),
         }?)
     }
 }
 
 impl<T: Precision> Inner for Working<T> {
+    fn polynomial(&self) -> Form {
+        polynomial::choose(&self.dirac)
+    }
+
     fn reach(&self) -> f64 {
         super::policy::knob("REACH", 30.0) * T::EPSILON
     }
@@ -151,8 +160,8 @@ impl<T: Precision> Inner for Working<T> {
         let right_side = |column: &&mut Column| {
             let mut r = dirac.zeros();
             dirac.add_from(&mut r, column.residual_norm().recip(), outer, &column.work);
-            if let Form::Neumann(_) = form {
-                dirac.neumann_source(&[&r.clone()], &mut [&mut r]);
+            if let Form::Neumann { relaxation, .. } = form {
+                dirac.neumann_source(relaxation, &[&r.clone()], &mut [&mut r]);
             }
             r
         };
@@ -164,7 +173,7 @@ impl<T: Precision> Inner for Working<T> {
         let y: Vec<&[T]> = solution.columns.iter().map(|column| cast_slice(&column.x)).collect();
         let mut e: Vec<&mut [T]> = sides.iter_mut().map(|r| &mut r[..]).collect();
         match form {
-            Form::Neumann(degree) => dirac.sum_neumann(degree, &y, &mut e),
+            Form::Neumann { degree, relaxation } => dirac.sum_neumann(degree, relaxation, &y, &mut e),
             Form::EvenOddSquared => dirac.apply_even_odd(&y, &mut e),
             _ => e.iter_mut().zip(y).for_each(|(e, y)| e.copy_from_slice(y)),
         }

@@ -8,6 +8,7 @@ mod column;
 mod inner;
 mod options;
 mod policy;
+mod polynomial;
 mod sizes;
 mod watch;
 
@@ -51,6 +52,7 @@ pub struct Solver<'g> {
     /// Columns finished, and columns expected in all.
     done: usize,
     expected: usize,
+    has_polynomial: bool,
     has_tried_bicgstab: bool,
 }
 
@@ -96,6 +98,7 @@ impl<'g> Solver<'g> {
             deflation: None,
             done: 0,
             expected: columns,
+            has_polynomial: false,
             has_tried_bicgstab: false,
         })
     }
@@ -141,10 +144,11 @@ impl<'g> Solver<'g> {
     /// Takes a stored deflation space. One made for another field or operator is refused.
     pub fn load_deflation(&mut self, path: &Path) -> Result<()> {
         let method = self.options.method;
-        let family = match Iteration::first(if method == Method::Auto { Method::MinresDr } else { method }) {
-            Iteration::Restarted(family) if self.deflation.is_none() => family,
-            _ => return Err(Error::file(path, format!("solver {method} cannot take a deflation space now"))),
-        };
+        let family =
+            match if method == Method::Auto { Iteration::Restarted(Family::Cgls) } else { Iteration::first(method) } {
+                Iteration::Restarted(family) if self.deflation.is_none() => family,
+                _ => return Err(Error::file(path, format!("solver {method} cannot take a deflation space now"))),
+            };
         let file = deflation::Stored::open(path, self.gauge, &self.action, family == Family::SquaredCg)?;
         // Nothing is taken from a file that turns out to be damaged.
         let imported = file.read_pairs(|value, residual, vector| self.inner.import_pair(value, residual, vector));
@@ -155,7 +159,7 @@ impl<'g> Solver<'g> {
 
     /// Makes `auto` deflate from the start.
     pub(crate) fn insist_on_deflation(&mut self) {
-        if self.iteration == Iteration::Bicgstab && self.options.method == Method::Auto {
+        if self.is_auto_on_bicgstab() {
             self.give_up_bicgstab("the deflation space is to be saved");
         }
     }
@@ -184,9 +188,13 @@ impl<'g> Solver<'g> {
             sources.into_iter().map(|b| Column::new(&self.outer, b, self.iteration.name())).collect();
         Error::unless(columns.iter().all(|c| c.residual.is_finite()), || "a source holds NaN or an infinity".into())?;
         self.expected = self.expected.max(self.done + columns.len());
+        if matches!(self.iteration, Iteration::Bicgstab(_)) && !self.has_polynomial {
+            (self.iteration, self.has_polynomial) = (Iteration::Bicgstab(self.inner.polynomial()), true);
+            columns[0].matvecs += polynomial::MATVECS;
+        }
         while self.round(&mut columns, watcher)? {}
 
-        if self.is_auto_on_bicgstab() && !self.has_tried_bicgstab && columns[0].matvecs > 0 {
+        if self.is_auto_on_bicgstab() && !self.has_tried_bicgstab && columns[0].matvecs > polynomial::MATVECS {
             self.has_tried_bicgstab = true;
             let (spent, budget, left) = (columns[0].matvecs, self.budget(), self.expected - self.done - 1);
             info!(
@@ -216,6 +224,7 @@ impl<'g> Solver<'g> {
             open.iter().any(|column| column.idle_rounds > 0).then(|| Working::new(Arc::clone(&self.outer)));
         let iteration = match (self.iteration, &rescue) {
             (Iteration::Deflated(_), Some(_)) => Iteration::Plain(Family::Minres),
+            (Iteration::Bicgstab(_), Some(_)) => Iteration::Bicgstab(polynomial::PLAIN),
             (iteration, _) => iteration,
         };
         let reach = rescue.as_ref().map_or(self.inner.reach(), Inner::reach);
@@ -299,7 +308,7 @@ impl<'g> Solver<'g> {
     }
 
     fn is_auto_on_bicgstab(&self) -> bool {
-        self.options.method == Method::Auto && self.iteration == Iteration::Bicgstab
+        self.options.method == Method::Auto && matches!(self.iteration, Iteration::Bicgstab(_))
     }
 
     /// The matvecs that BiCGStab may take for a column before deflation would be cheaper.
@@ -319,7 +328,7 @@ impl<'g> Solver<'g> {
             self.iteration = Iteration::Plain(Family::Minres);
         } else {
             info!("auto: minres-dr({basis},{keep}) for {left} columns, as {reason}");
-            self.iteration = Iteration::Restarted(Family::Minres);
+            self.iteration = Iteration::Restarted(Family::Cgls);
         }
     }
 
