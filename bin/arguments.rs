@@ -146,3 +146,8 @@ pub fn open_gauge(path: &Path, reading: &Reading, world: World) -> Result<lattic
         .map_err(|error| Failure::in_file(path, error))?;
     Ok(file)
 }
+
+pub fn read_text(path: &Path) -> Result<String> {
+    crate::encoding::decode(lattice::io::MappedFile::open(path)?.bytes())
+        .map_err(|problem| Failure::in_file(path, problem))
+}

@@ -2,13 +2,13 @@
 
 mod arguments;
 mod commands;
+mod encoding;
 mod exit;
 mod launch;
 mod plot;
 mod run_file;
 mod stop;
 mod terminal;
-mod text;
 
 use std::process::ExitCode;
 
@@ -80,8 +80,8 @@ fn parse() -> Result<Cli> {
     if let (Some(("solve", given)), Some(flags)) = (matches.subcommand(), command.find_subcommand("solve"))
         && let Some(path) = given.get_one::<std::path::PathBuf>("run_file")
     {
-        let settings =
-            run_file::parse(&text::read(path)?, path, flags).map_err(|problem| Failure::in_file(path, problem))?;
+        let settings = run_file::parse(&arguments::read_text(path)?, path, flags)
+            .map_err(|problem| Failure::in_file(path, problem))?;
         let end_of_flags = words.iter().position(|word| word == "--").unwrap_or(words.len());
         let kept = settings.into_iter().filter(|setting| !solve::is_overridden(&setting.id, given));
         words.splice(end_of_flags..end_of_flags, kept.flat_map(|setting| setting.words));

@@ -12,10 +12,9 @@ use propagator::Bytes;
 use serde_json::json;
 
 use super::eigen::print_pairs;
-use crate::arguments::check_output;
+use crate::arguments::{check_output, read_text};
 use crate::exit::{Exit, Failure, Result};
 use crate::terminal::Terminal;
-use crate::text;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -115,7 +114,7 @@ impl Method {
 }
 
 fn read(path: &Path) -> Result<Entries> {
-    matrix_market::parse(&text::read(path)?).map_err(|error| Failure::in_file(path, error))
+    matrix_market::parse(&read_text(path)?).map_err(|error| Failure::in_file(path, error))
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<Exit> {

@@ -12,11 +12,11 @@ use propagator::report::{Report, Solve};
 use propagator::{Bytes, Job, Method, Momentum, Parameters, Shard, Source, Status, Steps, Task};
 use tracing::warn;
 
-use crate::arguments::{Operator, Reading, numbers};
+use crate::arguments::{Operator, Reading, numbers, read_text};
 use crate::exit::{Exit, Failure, Result};
+use crate::run_file;
 use crate::stop::{Stop, parse_duration};
 use crate::terminal::Terminal;
-use crate::{run_file, text};
 
 #[derive(clap::Args)]
 #[command(after_help = crate::exit::HELP)]
@@ -180,7 +180,7 @@ impl Args {
     fn gauge_files(&self) -> Result<Vec<PathBuf>> {
         let mut names = self.gauge.clone();
         if let Some(list) = &self.gauge_list {
-            let (text, folder) = (text::read(list)?, list.parent().unwrap_or(Path::new("")));
+            let (text, folder) = (read_text(list)?, list.parent().unwrap_or(Path::new("")));
             let lines = text.lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('#'));
             names.extend(lines.map(|line| run_file::pattern_in(folder, line)));
         }

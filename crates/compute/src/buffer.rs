@@ -3,7 +3,6 @@
 //! The threads that will work on a buffer are the first to write it, which places each page in their memory domain.
 #![allow(unsafe_code)]
 
-use std::alloc::{self, Layout};
 use std::mem::MaybeUninit;
 use std::ops::{Deref, DerefMut};
 use std::ptr::NonNull;
@@ -11,16 +10,16 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use bytemuck::Pod;
 
+use crate::block::{Block, CACHE_LINE, HUGE_PAGE};
 use crate::threads;
 
-const CACHE_LINE: usize = 64;
-const HUGE_PAGE: usize = 2 << 20;
+const STAGGERS: usize = 32;
+const STAGGER: usize = 33 * CACHE_LINE;
 const TOUCH_BYTES: usize = 64 << 10;
 
 /// A fixed-length array on the heap, aligned for any SIMD width. It derefs to a slice.
 pub struct Buffer<T> {
-    block: NonNull<u8>,
-    layout: Layout,
+    block: Block,
     data: NonNull<[T]>,
 }
 
@@ -34,21 +33,15 @@ impl<T: Pod + Send + Sync> Buffer<T> {
     pub fn zeros(len: usize) -> Self {
         let bytes = len.checked_mul(size_of::<T>()).expect("buffer size overflows");
         let huge = bytes >= 2 * HUGE_PAGE;
-        let offset = if huge { stagger() } else { 0 };
-        let align = if huge { HUGE_PAGE } else { CACHE_LINE };
         assert!(align_of::<T>() <= CACHE_LINE);
-        let layout = Layout::from_size_align((offset + bytes).max(1), align).expect("buffer size overflows");
-        // SAFETY: the layout's size is not zero.
-        let block = NonNull::new(unsafe { alloc::alloc(layout) }).unwrap_or_else(|| alloc::handle_alloc_error(layout));
-        if huge {
-            ask_for_huge_pages(block, layout.size());
-        }
+        let (offset, block) =
+            if huge { (stagger(), Block::huge(bytes + STAGGERS * STAGGER)) } else { (0, Block::small(bytes)) };
         // SAFETY: the block holds `offset + bytes` bytes.
-        let start = unsafe { block.add(offset) };
+        let start = unsafe { block.start().add(offset) };
         // SAFETY: these bytes are ours alone, and `MaybeUninit` asks nothing of their contents.
         let fresh = unsafe { std::slice::from_raw_parts_mut(start.cast::<MaybeUninit<u8>>().as_ptr(), bytes) };
         threads::for_each_chunk(fresh, TOUCH_BYTES, |_, chunk| chunk.fill(MaybeUninit::new(0)));
-        Self { block, layout, data: NonNull::slice_from_raw_parts(start.cast(), len) }
+        Self { block, data: NonNull::slice_from_raw_parts(start.cast(), len) }
     }
 
     /// A copy of `values`.
@@ -63,33 +56,16 @@ impl<T: Pod + Send + Sync> Buffer<T> {
     ///
     /// # Panics
     /// If the bytes are not a whole number of `U`.
-    pub fn cast<U: Pod>(self) -> Buffer<U> {
-        let mut old = std::mem::ManuallyDrop::new(self);
-        let data = NonNull::from(bytemuck::cast_slice_mut::<T, U>(&mut old));
-        Buffer { block: old.block, layout: old.layout, data }
+    pub fn cast<U: Pod>(mut self) -> Buffer<U> {
+        let data = NonNull::from(bytemuck::cast_slice_mut::<T, U>(&mut self));
+        Buffer { block: self.block, data }
     }
 }
 
 /// Large buffers start at different offsets, so that the same element of each falls into a different cache set.
 fn stagger() -> usize {
     static NEXT: AtomicUsize = AtomicUsize::new(0);
-    NEXT.fetch_add(1, Ordering::Relaxed) % 32 * 33 * CACHE_LINE
-}
-
-#[cfg(target_os = "linux")]
-fn ask_for_huge_pages(block: NonNull<u8>, bytes: usize) {
-    // SAFETY: the range is our own allocation, and the advice does not change its contents. A refusal is harmless.
-    unsafe { libc::madvise(block.as_ptr().cast(), bytes, libc::MADV_HUGEPAGE) };
-}
-
-#[cfg(not(target_os = "linux"))]
-fn ask_for_huge_pages(_: NonNull<u8>, _: usize) {}
-
-impl<T> Drop for Buffer<T> {
-    fn drop(&mut self) {
-        // SAFETY: the block came from `alloc` with this layout, and `Pod` elements need no drop.
-        unsafe { alloc::dealloc(self.block.as_ptr(), self.layout) }
-    }
+    NEXT.fetch_add(1, Ordering::Relaxed) % STAGGERS * STAGGER
 }
 
 impl<T> Deref for Buffer<T> {

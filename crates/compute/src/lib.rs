@@ -3,10 +3,12 @@
 //!
 //! This crate serves the other quarkprop crates. They re-export the types that their users meet.
 
+mod block;
 mod buffer;
 pub mod memory;
 pub mod simd;
 pub mod threads;
 
+pub use block::Recycling;
 pub use buffer::Buffer;
 pub use simd::{Isa, Real};

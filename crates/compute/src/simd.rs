@@ -293,15 +293,13 @@ real!(f32, [__m512, __m256], [splat_f32s, add_f32s, sub_f32s, mul_f32s, mul_add_
 real!(f64, [__m512d, __m256d], [splat_f64s, add_f64s, sub_f64s, mul_f64s, mul_add_f64s, negate_mul_add_f64s]);
 
 /// Asks for the cache line at `address`. Only a hint: it does nothing where no such instruction is known.
-/// `ONCE` says that the line will not be needed again, so it should not displace others from the outer caches.
 #[inline(always)]
 #[allow(unsafe_code)]
-pub fn prefetch<const ONCE: bool>(address: *const u8) {
+pub fn prefetch(address: *const u8) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch never faults, whatever the address, and SSE is part of x86-64.
     unsafe {
-        use std::arch::x86_64::{_MM_HINT_NTA, _MM_HINT_T1, _mm_prefetch};
-        if ONCE { _mm_prefetch::<_MM_HINT_NTA>(address.cast()) } else { _mm_prefetch::<_MM_HINT_T1>(address.cast()) }
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address.cast());
     }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = address;

@@ -49,13 +49,20 @@ pub fn count() -> usize {
 
 /// Runs `body(task)` exactly once for each task below `tasks`.
 pub fn for_each(tasks: usize, body: impl Fn(usize) + Sync) {
-    schedule(tasks, &body);
+    schedule(tasks, false, &body);
 }
 
-fn schedule(tasks: usize, body: &(dyn Fn(usize) + Sync)) {
+/// As [`for_each`], but each share is walked from its end if `backward`. A loop that turns round where the last one
+/// ended finds that one's data still in cache.
+pub fn for_each_toward(tasks: usize, backward: bool, body: impl Fn(usize) + Sync) {
+    schedule(tasks, backward, &body);
+}
+
+fn schedule(tasks: usize, backward: bool, body: &(dyn Fn(usize) + Sync)) {
+    let mirror = |task: usize, start: usize, end: usize| if backward { start + end - 1 - task } else { task };
     let threads = count().min(tasks);
     if threads <= 1 {
-        return (0..tasks).for_each(body);
+        return (0..tasks).for_each(|task| body(mirror(task, 0, tasks)));
     }
     let shares = threads.min(MAX_SHARES);
     let start = |share: usize| share * tasks / shares;
@@ -68,7 +75,7 @@ fn schedule(tasks: usize, body: &(dyn Fn(usize) + Sync)) {
             while cursor.load(Ordering::Relaxed) < end {
                 let task = cursor.fetch_add(1, Ordering::Relaxed);
                 if task < end {
-                    body(task);
+                    body(mirror(task, start(share), end));
                 }
             }
         }

@@ -14,7 +14,7 @@ use compute::threads::Disjoint;
 use faer::MatRef;
 use num_complex::Complex64;
 
-use super::kernels::{accumulate, dots};
+use super::kernels::{accumulate, dots, flushed};
 use super::space::PIECE;
 use super::{Space, dense, update};
 use crate::MAX_BLOCK;
@@ -107,7 +107,7 @@ impl<T: Real> Space<'_, T> {
     /// With P = [P₁ d] real: x += V d, and V's first columns become V P₁. In place, a panel of rows at a time.
     pub fn rotate(&self, v: &mut [&mut [T]], p: MatRef<'_, f64>, x: &mut [T]) {
         let (inputs, outputs) = p.shape();
-        let p: Vec<T> = p.col_iter().flat_map(|column| column.iter().map(|&entry| T::narrow(entry))).collect();
+        let p: Vec<T> = p.col_iter().flat_map(|column| column.iter().map(|&entry| flushed(entry))).collect();
         let (v, x): (Vec<_>, _) = (v[..inputs].iter_mut().map(|v| Disjoint::new(v)).collect(), Disjoint::new(x));
         self.for_each_piece(p.len(), 4 * PANEL, &mut [], |at, _| {
             with_scratch((inputs + outputs) * PANEL, |scratch: &mut [T]| {

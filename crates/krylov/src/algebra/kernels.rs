@@ -2,7 +2,6 @@
 
 use compute::simd::{Kernel, Lanes};
 use compute::{Isa, Real};
-use num_complex::Complex64;
 
 /// Σ x y, which for complex vectors is Re xᴴy.
 pub fn dot<T: Real>(x: &[T], y: &[T]) -> f64 {
@@ -22,6 +21,12 @@ pub fn update<T: Real, const N: usize>(y: &mut [T], a: f64, terms: [(f64, &[T]);
 /// y_j += Σ_i c_ij x_i.
 pub fn accumulate<T: Real, const X: usize, const Y: usize>(y: [&mut [T]; Y], x: [&[T]; X], c: [[f64; Y]; X]) {
     T::dispatch(Isa::best(), Accumulate { y, x, c });
+}
+
+/// The nearest `T`, or zero for a number whose products would be subnormal, which some processors are very slow at.
+/// The coefficients of long-converged eigenvectors fall that low.
+pub fn flushed<T: Real>(x: f64) -> T {
+    if x.abs() * T::EPSILON < T::min_positive_value().widen() { T::zero() } else { T::narrow(x) }
 }
 
 struct Dots<'a, T, const X: usize, const Y: usize> {
@@ -103,7 +108,7 @@ impl<T: Real, const X: usize, const Y: usize> Kernel<T> for Accumulate<'_, T, X,
     fn run<L: Lanes<T>>(self, simd: L) {
         let len = self.x[0].len();
         let (x, y, c) =
-            (self.x.map(|x| &x[..len]), self.y.map(|y| &mut y[..len]), self.c.map(|row| row.map(T::narrow)));
+            (self.x.map(|x| &x[..len]), self.y.map(|y| &mut y[..len]), self.c.map(|row| row.map(flushed::<T>)));
         let mut at = 0;
         while at + L::COUNT <= len {
             let mut terms = [simd.splat(T::zero()); X];
@@ -121,77 +126,6 @@ impl<T: Real, const X: usize, const Y: usize> Kernel<T> for Accumulate<'_, T, X,
         }
         for n in at..len {
             (0..Y).for_each(|j| y[j][n] = (0..X).fold(y[j][n], |sum, i| sum + c[i][j] * x[i][n]));
-        }
-    }
-}
-
-/// A range of entries in all vectors of a space, with the arithmetic that depends on the complex layout.
-#[derive(Clone, Copy)]
-pub struct Piece {
-    pub(super) start: usize,
-    pub(super) end: usize,
-    /// `None` in a real space.
-    pub(super) lanes: Option<usize>,
-}
-
-/// Complex operations go through i x in stretches of this length, a multiple of every layout's period.
-const STRETCH: usize = 512;
-
-impl Piece {
-    /// This piece of a whole vector.
-    pub fn of<T>(self, vector: &[T]) -> &[T] {
-        &vector[self.start..self.end]
-    }
-
-    /// y = i x. All else that is complex is built on this and on real arithmetic.
-    pub(super) fn times_i<T: Real>(self, y: &mut [T], x: &[T]) {
-        fn turn<T: Real>(y: &mut [T], x: &[T], lanes: usize) {
-            for (y, x) in y.chunks_exact_mut(2 * lanes).zip(x.chunks_exact(2 * lanes)) {
-                (0..lanes).for_each(|n| (y[n], y[lanes + n]) = (-x[lanes + n], x[n]));
-            }
-        }
-        // Constant widths unroll.
-        match self.lanes.unwrap_or(1) {
-            1 => turn(y, x, 1),
-            4 => turn(y, x, 4),
-            8 => turn(y, x, 8),
-            lanes => turn(y, x, lanes),
-        }
-    }
-
-    /// xᴴy, as real and imaginary part.
-    pub fn inner<T: Real>(self, x: &[T], y: &[T]) -> [f64; 2] {
-        if self.lanes.is_none() {
-            return [dot(x, y), 0.0];
-        }
-        let mut turned = [T::zero(); STRETCH];
-        x.chunks(STRETCH).zip(y.chunks(STRETCH)).fold([0.0; 2], |[re, im], (x, y)| {
-            self.times_i(&mut turned, x);
-            let [terms] = dots([y], [x, &turned]);
-            [re + terms[0], im + terms[1]]
-        })
-    }
-
-    /// y += z x. Returns the new ‖y‖².
-    pub fn add_multiple<T: Real>(self, y: &mut [T], z: Complex64, x: &[T]) -> f64 {
-        if z.im == 0.0 {
-            return update(y, 1.0, [(z.re, x)]);
-        }
-        let mut turned = [T::zero(); STRETCH];
-        y.chunks_mut(STRETCH).zip(x.chunks(STRETCH)).fold(0.0, |square, (y, x)| {
-            self.times_i(&mut turned, x);
-            square + update(y, 1.0, [(z.re, x), (z.im, &turned)])
-        })
-    }
-
-    /// y = z y + x.
-    pub fn rescale_and_add<T: Real>(self, y: &mut [T], z: Complex64, x: &[T]) {
-        let mut turned = [T::zero(); STRETCH];
-        for (y, x) in y.chunks_mut(STRETCH).zip(x.chunks(STRETCH)) {
-            if z.im != 0.0 {
-                self.times_i(&mut turned, y);
-            }
-            update(y, z.re, [(z.im, &turned), (1.0, x)]);
         }
     }
 }

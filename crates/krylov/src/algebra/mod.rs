@@ -1,9 +1,11 @@
 //! The linear algebra under the methods. Every vector is a slice of real numbers here, whatever its scalars.
 
 mod basis;
+mod complex;
 pub mod dense;
 mod kernels;
 mod space;
 
-pub use kernels::{Piece, dot, update};
+pub use complex::Piece;
+pub use kernels::{dot, update};
 pub use space::{Products, Space, views_mut};

@@ -16,6 +16,8 @@ use crate::{Error, MAX_BLOCK, Operator, Scalar};
 
 /// Real numbers in a piece.
 pub(super) const PIECE: usize = 8192;
+/// A sweep changes between its vectors this often, which keeps all of them streaming from memory at once.
+const STRETCH: usize = 512;
 
 /// An [`Operator`] seen through real slices, so that each method is compiled once for each precision.
 pub trait Products<T> {
@@ -102,9 +104,12 @@ impl<'a, T: Real> Space<'a, T> {
     ) -> [f64; N] {
         let (outputs, mut sums) = (outputs.map(Disjoint::new), [0.0; N]);
         self.for_each_piece(ops, PIECE, &mut sums, |piece, sums| {
-            // SAFETY: each piece is visited once, and pieces do not overlap.
-            let outputs = outputs.each_ref().map(|output| unsafe { output.range(piece.start..piece.end) });
-            sums.copy_from_slice(&body(piece, outputs));
+            for start in (piece.start..piece.end).step_by(STRETCH) {
+                let stretch = Piece { start, end: piece.end.min(start + STRETCH), ..piece };
+                // SAFETY: each stretch is visited once, and stretches do not overlap.
+                let outputs = outputs.each_ref().map(|output| unsafe { output.range(stretch.start..stretch.end) });
+                sums.iter_mut().zip(body(stretch, outputs)).for_each(|(sum, term)| *sum += term);
+            }
         });
         sums
     }

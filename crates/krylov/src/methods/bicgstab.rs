@@ -19,6 +19,7 @@ use crate::{Error, Operator, Options, Problem, Solution};
 
 /// ω is enlarged when the cosine between s and t falls below this.
 const MIN_COSINE: f64 = 0.7;
+const ONE: Complex64 = Complex64::ONE;
 
 /// BiCGStab, for an A that need not be Hermitian. It can stall if eigenvalues surround zero. It takes two products an
 /// iteration and holds 6 vectors for each system in lockstep.
@@ -69,7 +70,10 @@ impl<T: Real> Recurrence<T> for BiCgStab<T> {
             |Active { state: s, .. }| space.sweep(1, [], |at, []| at.inner(at.of(&s.z), at.of(&s.v))),
             |Active { state: s, .. }, zv| {
                 s.alpha = s.rho / complex(zv);
-                space.sweep(1, [&mut s.r], |at, [r]| [at.add_multiple(r, -s.alpha, at.of(&s.v))]);
+                space.sweep(1, [&mut s.r], |at, [r]| {
+                    at.update(r, ONE, [(-s.alpha, at.of(&s.v))]);
+                    []
+                });
             },
         );
 
@@ -98,12 +102,10 @@ impl<T: Real> Recurrence<T> for BiCgStab<T> {
                 }
                 let Self { alpha, omega, beta, .. } = *s;
                 space.sweep(6, [&mut system.x, &mut s.r, &mut s.p], |at, [x, r, p]| {
-                    at.add_multiple(x, alpha, p);
-                    at.add_multiple(x, omega, r);
-                    let square = at.add_multiple(r, -omega, at.of(&s.t));
-                    at.add_multiple(p, -omega, at.of(&s.v));
-                    at.rescale_and_add(p, beta, r);
-                    [square]
+                    at.update(x, ONE, [(alpha, p), (omega, r)]);
+                    at.update(r, ONE, [(-omega, at.of(&s.t))]);
+                    at.update(p, beta, [(-beta * omega, at.of(&s.v)), (ONE, r)]);
+                    [dot(r, r)]
                 })
             },
             |a, [square]| a.norm = square.sqrt(),

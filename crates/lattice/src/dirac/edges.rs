@@ -49,7 +49,7 @@ impl<T: Real> Edge<T> {
     }
 
     fn new(layout: &Layout, action: &Action, hop: usize) -> Self {
-        let (mu, forward) = (hop / 2, hop % 2 == 0);
+        let (mu, forward) = (hop / 2, hop.is_multiple_of(2));
         let (cuts, region) = (layout.cuts, layout.lattice.region());
         let used = |lane: usize| lane < volume(cuts);
         let source =

@@ -4,6 +4,7 @@ use std::array::from_fn;
 use std::sync::{Mutex, PoisonError};
 
 use arrayvec::ArrayVec;
+use bytemuck::cast;
 use compute::threads::{self, Disjoint};
 use compute::{Buffer, Isa, Real};
 
@@ -11,9 +12,13 @@ use super::edges::{Edge, HALF_SPINOR, Halos, faces};
 use super::kernel::{Formula, LINKS, PackFace, Pass, SPINOR, Stencil};
 use super::layout::{HOPS, Layout};
 use super::{MAX_BLOCK, Parity};
-use crate::{Action, GaugeField};
+use crate::{Action, GaugeField, Su3};
 
 const SITES_PER_TASK: usize = 32;
+const MAX_SITES_PER_TASK: usize = 256;
+/// Links of up to this many bytes for each thread stay in cache. Arithmetic is then dearer than memory, so their
+/// third rows are stored too.
+const IN_CACHE: usize = 1 << 20;
 
 /// `f32` or `f64`, the precisions of a [`Dirac`](super::Dirac) operator.
 pub trait Precision: Real + Compiled {}
@@ -48,6 +53,7 @@ pub(super) struct Hopping<T> {
     pub isa: Isa,
     pub layout: Layout,
     links: [Buffer<T>; 2],
+    third_rows: [Buffer<T>; 2],
     edges: [Edge<T>; HOPS],
     spatial_weight: f64,
     halos: Mutex<Halos<T>>,
@@ -57,15 +63,26 @@ impl<T: Precision> Hopping<T> {
     pub fn new(gauge: &GaugeField, action: &Action, isa: Isa) -> Self {
         let layout = Layout::new(gauge.lattice(), isa.lanes::<T>());
         let padded = gauge.padded();
-        let links = Parity::BOTH.map(|parity| {
-            layout.pack::<T, LINKS>(parity, |index| {
-                let u = padded.around(index);
-                let links: [_; 4] = from_fn(|mu| [u[mu], u.down(mu)[mu].adjoint()].map(|link| [link.0[0], link.0[1]]));
-                bytemuck::cast(links)
-            })
+        let links_at = |index| -> [Su3; HOPS] {
+            let u = padded.around(index);
+            from_fn(|hop| if hop % 2 == 0 { u[hop / 2] } else { u.down(hop / 2)[hop / 2].adjoint() })
+        };
+        let links =
+            Parity::BOTH.map(|to| layout.pack::<T, LINKS>(to, |index| cast(links_at(index).map(|u| [u.0[0], u.0[1]]))));
+        let third_rows = Parity::BOTH.map(|to| match size_of_val(&links[0][..]) <= IN_CACHE * threads::count() {
+            true => layout.pack::<T, { LINKS / 2 }>(to, |index| cast(links_at(index).map(|u| u.0[2]))),
+            false => Buffer::zeros(0),
         });
         let edges = Edge::all(&layout, action);
-        Self { isa, layout, links, edges, spatial_weight: action.hop_weight(0), halos: Mutex::new(Halos::new()) }
+        Self {
+            isa,
+            layout,
+            links,
+            third_rows,
+            edges,
+            spatial_weight: action.hop_weight(0),
+            halos: Mutex::new(Halos::new()),
+        }
     }
 
     /// Real numbers in a spinor field of one parity.
@@ -80,6 +97,7 @@ impl<T: Precision> Hopping<T> {
         let inputs = formula.hopped.map(|(_, inputs)| inputs).filter(|_| self.layout.lattice.world().size() > 1);
         let stencil = Stencil {
             links: &self.links[formula.to as usize],
+            third_rows: &self.third_rows[formula.to as usize],
             neighbours: &self.layout.neighbours[formula.to as usize],
             edges: &self.edges,
             spatial_weight: self.spatial_weight,
@@ -87,8 +105,12 @@ impl<T: Precision> Hopping<T> {
         };
         let sweep = |halos: Option<&[Buffer<T>; HOPS]>| {
             let sites = self.layout.sites();
-            threads::for_each(sites.div_ceil(SITES_PER_TASK), |task| {
-                let sites = task * SITES_PER_TASK..sites.min((task + 1) * SITES_PER_TASK);
+            // Long tasks keep the prefetching going, and several for each thread even out the load.
+            let share = sites.div_ceil(threads::count());
+            let size = (share / 16).max(share.min(MAX_SITES_PER_TASK / 2)).clamp(SITES_PER_TASK, MAX_SITES_PER_TASK);
+            // Passes alternate in parity, so each starts on what the last one wrote last.
+            threads::for_each_toward(sites.div_ceil(size), formula.to == Parity::Odd, |task| {
+                let sites = task * size..sites.min((task + 1) * size);
                 T::run_pass(self.isa, Pass { stencil, formula, halos, sites, outputs: &outputs });
             });
         };

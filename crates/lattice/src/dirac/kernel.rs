@@ -17,7 +17,7 @@ use compute::simd::{Kernel, Lanes};
 use compute::threads::Disjoint;
 use compute::{Buffer, Real};
 
-use super::algebra::{Algebra, Block, Complex, Spinor, colours};
+use super::algebra::{Algebra, Block, Colour, Complex, Spinor, colours};
 use super::edges::{Edge, Face, HALF_SPINOR, LaneFactors};
 use super::layout::{HOPS, Neighbours};
 use super::site::{Hops, Links, Lookahead};
@@ -65,6 +65,8 @@ pub(super) struct Formula<'a, T> {
 #[derive(Clone, Copy)]
 pub(super) struct Stencil<'a, T> {
     pub links: &'a [T],
+    /// The links' third rows on a lattice that fits in cache; otherwise empty.
+    pub third_rows: &'a [T],
     pub neighbours: &'a [Neighbours],
     pub edges: &'a [Edge<T>; HOPS],
     pub spatial_weight: f64,
@@ -97,28 +99,33 @@ impl<T: Real> Kernel<T> for Pass<'_, T> {
         let mut outputs: ArrayVec<&mut [Spinor<L::Vector>], MAX_BLOCK> = own_sites.collect();
         let (vectors, kept) = (outputs.len(), T::narrow(formula.kept));
 
+        let stored_rows: &[[Colour<L::Vector>; HOPS]] =
+            if stencil.third_rows.is_empty() { &[] } else { cast_slice(stencil.third_rows) };
         let zero = [[simd.splat(T::zero()); 2]; 3];
-        let (mut third_rows, mut crossed, mut sum) = ([zero; HOPS], [[zero; 4]; HOPS], [zero; 4]);
+        let (mut rebuilt_rows, mut crossed, mut sum) = ([zero; HOPS], [[zero; 4]; HOPS], [zero; 4]);
         for site in self.sites.clone() {
             if (stencil.neighbours[site].leaves_cell & stencil.remote_hops != 0) != self.halos.is_some() {
                 continue;
             }
             let (links, next) =
                 (&all_links[site], stencil.neighbours.get(site + 1).unwrap_or(&stencil.neighbours[site]));
-            if !hopped.vectors.is_empty() {
+            if stored_rows.is_empty() && !hopped.vectors.is_empty() {
                 for hop in 0..HOPS {
-                    third_rows[hop] = simd.third_row(&links[hop]);
+                    rebuilt_rows[hop] = simd.third_row(&links[hop]);
                 }
             }
+            let third_rows = stored_rows.get(site).unwrap_or(&rebuilt_rows);
             for (vector, output) in outputs.iter_mut().enumerate() {
                 let (out, other) =
                     (&mut output[site - self.sites.start], local.vectors.get(vector).map(|other| &other[site]));
                 if let Some(input) = hopped.vectors.get(vector) {
                     let spinors = self.gather(simd, site, vector, input, &mut crossed);
                     let blocks = hopped.blocks.get(site).or(local.blocks.get(site));
-                    let lookahead = Lookahead::new(links, blocks, (vector, vectors), input, next, other, out);
-                    Hops { simd, links, third_rows: &third_rows, spinors, lookahead }
-                        .sum(stencil.spatial_weight, &mut sum);
+                    let lookahead = match stored_rows {
+                        [] => Some(Lookahead::new(links, blocks, (vector, vectors), input, next, other, out)),
+                        _ => None,
+                    };
+                    Hops { simd, links, third_rows, spinors, lookahead }.sum(stencil.spatial_weight, &mut sum);
                     hopped.apply_blocks(simd, site, &mut sum);
                 }
                 let mut product;

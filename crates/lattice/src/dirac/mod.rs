@@ -55,7 +55,7 @@ impl Parity {
 
 /// The Wilson-clover operator in precision `T`, on the SIMD kernel.
 ///
-/// Its *vectors* are spinor fields on one parity in the kernel's own layout: [`Buffer`]s of [`len`](Self::vector_len)
+/// Its *vectors* are spinor fields on one parity in the kernel's own layout: [`Buffer`]s of [`vector_len`](Self::vector_len)
 /// numbers, made by [`pack`](Self::pack). A *block* is up to [`MAX_BLOCK`] of them; each link is loaded once for the
 /// block. Every method that applies the operator is collective, and panics on a vector of another length or alignment.
 pub struct Dirac<T> {

@@ -21,7 +21,7 @@ pub(super) struct Hops<'a, T: Real, L: Lanes<T>> {
     pub links: &'a Links<L::Vector>,
     pub third_rows: &'a [Colour<L::Vector>; HOPS],
     pub spinors: [&'a Spinor<L::Vector>; HOPS],
-    pub lookahead: Lookahead,
+    pub lookahead: Option<Lookahead>,
 }
 
 impl<T: Real, L: Lanes<T>> Hops<'_, T, L> {
@@ -53,10 +53,13 @@ impl<T: Real, L: Lanes<T>> Hops<'_, T, L> {
         let (simd, partner) = (self.simd, GAMMA[mu].column[spin]);
         let zero = [simd.splat(T::zero()); 2];
 
+        if let Some(lookahead) = &this.lookahead {
+            lookahead.step::<L::Vector>(2 * mu + spin);
+        }
         // Column by column, which keeps twelve independent sums in flight.
         let [mut forward, mut backward] = [[zero; 3]; 2];
         let _: [(); 3] = colours!(j => {
-            this.lookahead.step::<L::Vector>(6 * mu + 3 * spin + j);
+
             this.add_column(2 * mu, spin, j, &mut forward);
             this.add_column(2 * mu + 1, spin, j, &mut backward);
         });
@@ -81,10 +84,12 @@ impl<T: Real, L: Lanes<T>> Hops<'_, T, L> {
 }
 
 /// The memory that the next sites will miss in the inner caches. The hardware does not foresee such bursts, and asking
-/// for them all at once blocks the loads of the present site, so they are asked for a little at each of 24 steps.
+/// for them all at once blocks the loads of the present site, so they are asked for a little at each of 8 steps.
 pub(super) struct Lookahead {
     /// Each the size of a spinor.
     spinors: [*const u8; 4],
+    /// The spinor of the local term, or null.
+    other: *const u8,
     /// A quarter of a site's links, which is that size too.
     links: *const u8,
     /// Whether the block has too few vectors to share out all four quarters.
@@ -107,7 +112,8 @@ impl Lookahead {
         let [z_ahead, t_ahead, t_behind] = [4, 6, 7].map(|hop| input.as_ptr().wrapping_add(next.site[hop] as usize));
         let after = |spinor| from_ref::<Spinor<V>>(spinor).wrapping_add(1);
         Self {
-            spinors: [t_ahead, t_behind, other.map_or(z_ahead, after), after(out)].map(<*const _>::cast),
+            spinors: [t_ahead, t_behind, z_ahead, after(out)].map(<*const _>::cast),
+            other: other.map_or(std::ptr::null(), |other| after(other).cast()),
             links: from_ref(links).wrapping_add(2).cast::<Spinor<V>>().wrapping_add(vector % 4).cast(),
             all_links: vectors < 4 && vector == 0,
             blocks: blocks
@@ -121,23 +127,20 @@ impl Lookahead {
         const LINE: usize = 64;
         // Lines are numbered through all the streams in turn, and dealt out evenly to the steps.
         let lines = size_of::<Spinor<V>>() / LINE;
-        for n in 4 * lines * step / 24..4 * lines * (step + 1) / 24 {
-            prefetch::<false>(self.spinors[n % 4].wrapping_add(n / 4 * LINE));
+        let share = |streams: usize| streams * lines * step / 8..streams * lines * (step + 1) / 8;
+        let ask =
+            |start: *const u8, streams: usize| share(streams).for_each(|n| prefetch(start.wrapping_add(n * LINE)));
+        share(4).for_each(|n| prefetch(self.spinors[n % 4].wrapping_add(n / 4 * LINE)));
+        if self.all_links {
+            ask(self.links, 4)
+        } else {
+            ask(self.links, 1)
         }
-        for n in lines * step / 24..lines * (step + 1) / 24 {
-            prefetch::<true>(self.links.wrapping_add(n * LINE));
+        if !self.other.is_null() {
+            ask(self.other, 1);
         }
-        // The two larger streams are asked for at every third step, which costs fewer branches.
-        let third = step / 3;
-        let (is_due, start) = match step % 3 {
-            0 => (self.all_links, self.links.wrapping_add(lines * LINE)),
-            1 => (!self.blocks.is_null(), self.blocks),
-            _ => return,
-        };
-        if is_due {
-            for n in 3 * lines * third / 8..3 * lines * (third + 1) / 8 {
-                prefetch::<true>(start.wrapping_add(n * LINE));
-            }
+        if !self.blocks.is_null() {
+            ask(self.blocks, 3);
         }
     }
 }

@@ -145,7 +145,7 @@ impl<T: Precision> Inner for Working<T> {
     }
 
     fn reach(&self) -> f64 {
-        super::policy::knob("REACH", 30.0) * T::EPSILON
+        30.0 * T::EPSILON
     }
 
     fn round(

@@ -16,6 +16,7 @@ use std::ops::ControlFlow;
 use std::path::Path;
 use std::sync::Arc;
 
+use compute::Recycling;
 use krylov::dirac::Form;
 use lattice::io::Number;
 use lattice::{Action, Dirac, GaugeField, SpinorField};
@@ -54,6 +55,7 @@ pub struct Solver<'g> {
     expected: usize,
     has_polynomial: bool,
     has_tried_bicgstab: bool,
+    _recycling: Recycling,
 }
 
 /// A source, its solution, and the record.
@@ -100,6 +102,7 @@ impl<'g> Solver<'g> {
             expected: columns,
             has_polynomial: false,
             has_tried_bicgstab: false,
+            _recycling: Recycling::start(),
         })
     }
 
@@ -239,14 +242,6 @@ impl<'g> Solver<'g> {
             return Err(Error::Stopped);
         }
         Column::judge_proposals(&self.outer, &mut open);
-        if std::env::var("DUMP").is_ok() {
-            eprintln!(
-                "round {} tol {:.1e}: {:?}",
-                iteration.name(),
-                options.tolerance,
-                open.iter().map(|c| format!("{} {:.1e}", c.matvecs, c.residual)).collect::<Vec<_>>()
-            );
-        }
         // A column is known by the method that made the deflation space on it, or else by its last.
         open.iter_mut()
             .filter(|column| !column.method.ends_with("-dr"))
@@ -270,11 +265,8 @@ impl<'g> Solver<'g> {
     }
 
     fn round_options(&self, iteration: Iteration, open: &[&mut Column], reach: f64) -> krylov::Options {
-        // Inaccurate eigenvectors let the low modes back in well before rounding does.
-        let reach =
-            if let Iteration::Deflated(_) = iteration { reach.max(policy::knob("DREACH", 1e-4)) } else { reach };
         let worst = open.iter().fold(0.0, |worst, column| column.residual.max(worst));
-        let needed = 0.8 * self.options.tolerance / worst;
+        let needed = 0.9 * self.options.tolerance / worst;
         let rounds = (needed.ln() / reach.ln()).ceil().max(1.0);
         let spent = open.iter().fold(usize::MAX, |least, column| column.matvecs.min(least));
         let mut allowed = self.options.max_matvecs - spent;

@@ -1,22 +1,21 @@
 //! The choices that need no tuning: m and k, when BiCGStab has lost, and when the eigenpairs are good enough.
 //!
-//! All rest on counts, never on clocks. Costs are in matvecs of BiCGStab, whose vector work is nearly nil.
+//! All rest on counts, never on clocks. Costs are in matvecs of BiCGStab, with its vector work.
 //! The estimates follow the density of the low modes of Q, which grows with the volume V: deflating k of them leaves a
-//! gap that is a power of k/V, whatever the quark mass.
+//! gap that is a power of k/V, whatever the quark mass. The powers and factors were fitted to quenched fields of
+//! 8³×16 and 16³×32 sites; a misjudgement costs time, never accuracy.
 
 use krylov::Cycle;
 use lattice::Dims;
 
 use crate::SolverOptions;
 
-pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}
-
-/// A matvec of D-Minres, with its vector work.
-const DEFLATED_COST: f64 = 1.6;
+/// A pair deflates well once its residual is this fraction of the largest kept eigenvalue.
+const SETTLED: f64 = 0.05;
+/// A deflated matvec, with its vector work.
+const DEFLATED_COST: f64 = 1.15;
 /// A matvec of Minres-DR, with its share of reorthogonalization and restarts.
-const RESTARTED_COST: f64 = 2.6;
+const RESTARTED_COST: f64 = 2.2;
 
 /// m and k: the user's, or else more pairs the more columns will profit from them.
 pub fn basis_and_keep(dims: Dims, columns: usize, options: &SolverOptions) -> (usize, usize) {
@@ -30,7 +29,7 @@ pub fn basis_and_keep(dims: Dims, columns: usize, options: &SolverOptions) -> (u
 /// The matvecs for each column above which deflating `keep` modes is cheaper for `columns` columns.
 pub fn break_even(dims: Dims, keep: usize, columns: usize, tolerance: f64) -> f64 {
     let sites_per_mode = dims.volume() as f64 / keep.max(1) as f64;
-    let per_column = 2.6 * sites_per_mode.powf(0.35) * -tolerance.log10();
+    let per_column = 2.2 * sites_per_mode.powf(0.4) * -tolerance.log10();
     DEFLATED_COST * per_column + RESTARTED_COST * set_up(dims, keep) / columns.max(1) as f64
 }
 
@@ -42,7 +41,7 @@ pub fn set_up(dims: Dims, keep: usize) -> f64 {
 /// Whether BiCGStab is on course to stay within `budget`, having gained the fraction `done` of its digits. It is given
 /// a head start, because it often begins with a plateau.
 pub fn is_on_course(matvecs: usize, done: f64, budget: f64) -> bool {
-    matvecs as f64 <= budget * (0.25 + done.max(0.0))
+    matvecs as f64 <= budget * (0.25 + 0.8 * done.max(0.0))
 }
 
 /// Whether further cycles would cost more than they save on `columns` columns.
@@ -53,27 +52,6 @@ pub fn has_refined_enough(cycle: &Cycle, steps: usize, columns: usize, squared: 
     let in_q = |value: f64| if squared { value.abs().sqrt() } else { value.abs() };
     let Some(outermost) = cycle.values.iter().map(|value| value.abs()).reduce(f64::max) else { return true };
     let settled = settled_pairs(cycle);
-    if std::env::var("DUMP").is_ok() {
-        eprintln!(
-            "cycle {} mv {} settled {settled} orth {:.0e} reo {} norm {:.1} {:?}",
-            cycle.number,
-            cycle.matvecs,
-            cycle.orthogonality,
-            cycle.reorthogonalized,
-            cycle.norm,
-            cycle
-                .values
-                .iter()
-                .zip(&cycle.residuals)
-                .step_by(cycle.values.len() / 8)
-                .map(|(v, r)| format!("{v:.3}/{r:.0e}"))
-                .collect::<Vec<_>>()
-                .join(" ")
-        );
-    }
-    if knob("CYC", 0.0) > 0.0 {
-        return cycle.number >= knob("CYC", 0.0) as usize;
-    }
     if settled == 0 {
         return false;
     }
@@ -85,5 +63,5 @@ pub fn has_refined_enough(cycle: &Cycle, steps: usize, columns: usize, squared: 
 /// How many pairs, counted from zero outward, are accurate enough to deflate with.
 pub fn settled_pairs(cycle: &Cycle) -> usize {
     let outermost = cycle.values.iter().fold(0.0, |largest, value| value.abs().max(largest));
-    cycle.residuals.iter().take_while(|&&residual| residual <= knob("TAU", 0.05) * outermost).count()
+    cycle.residuals.iter().take_while(|&&residual| residual <= SETTLED * outermost).count()
 }

@@ -24,20 +24,8 @@ pub fn choose<T: Precision>(dirac: &Dirac<T>) -> Form {
     let (near_end, far_end) = (1.0 - spectral_radius(dirac, -1.0), spectral_radius(dirac, 0.0));
     // So few steps fall short of the far end, and too large an ω does more harm than too small a one.
     let relaxation = 2.0 / (near_end + far_end + 0.25 * (far_end - 1.0));
-    if std::env::var("DUMP").is_ok() {
-        eprintln!("ends {near_end} {far_end} omega {relaxation}");
-    }
-    if std::env::var("OMEGA").is_ok() {
-        return Form::Neumann {
-            degree: super::policy::knob("DEG", 3.0) as usize,
-            relaxation: super::policy::knob("OMEGA", 1.0),
-        };
-    }
     if relaxation.is_finite() {
-        Form::Neumann {
-            degree: super::policy::knob("DEG", DEGREE as f64) as usize,
-            relaxation: relaxation.clamp(1.0, 1.5),
-        }
+        Form::Neumann { degree: DEGREE, relaxation: relaxation.clamp(1.0, 1.5) }
     } else {
         PLAIN
     }

@@ -1,15 +1,7 @@
-//! Text files as people save them: UTF-8 or UTF-16, with or without a byte-order mark, with any line ends.
-
-use std::path::Path;
-
-use crate::exit::{Failure, Result};
-
-pub fn read(path: &Path) -> Result<String> {
-    decode(lattice::io::MappedFile::open(path)?.bytes()).map_err(|problem| Failure::in_file(path, problem))
-}
+//! Text as people save it: UTF-8 or UTF-16, with or without a byte-order mark, with any line ends.
 
 /// The text, with `\n` for every line end.
-pub fn decode(bytes: &[u8]) -> std::result::Result<String, String> {
+pub fn decode(bytes: &[u8]) -> Result<String, String> {
     let utf16 = |unit: fn([u8; 2]) -> u16| {
         let (units, rest) = bytes.as_chunks();
         let text = String::from_utf16(&units.iter().map(|&pair| unit(pair)).collect::<Vec<_>>());
@@ -24,7 +16,7 @@ pub fn decode(bytes: &[u8]) -> std::result::Result<String, String> {
 }
 
 /// A legacy code page cannot be guessed, but does no harm in a line that is all comment.
-fn utf8(bytes: &[u8]) -> std::result::Result<String, String> {
+fn utf8(bytes: &[u8]) -> Result<String, String> {
     let is_comment = |line: &[u8]| matches!(line.trim_ascii_start().first(), Some(b'#' | b'%'));
     match bytes.split(|&byte| byte == b'\n').position(|line| str::from_utf8(line).is_err() && !is_comment(line)) {
         Some(line) => Err(format!("line {} is not UTF-8 text; save the file as UTF-8", line + 1)),

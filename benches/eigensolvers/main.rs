@@ -1,0 +1,36 @@
+//! `cargo bench --bench eigensolvers -- [PYTHON]`: the 30 lowest pairs of the paper's Example 1 to 1e-8, with a basis
+//! of 100 and one thread. Given a Python that has SciPy and PRIMME, it times those too.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+use std::time::Instant;
+
+use krylov::{Options, Problem, SparseMatrix};
+use support::Result;
+
+fn main() -> Result {
+    compute::threads::start_pool(Some(1))?;
+    let diagonal = (1..=100).map(|i| f64::from(i) / 10.0).chain((11..=4910).map(f64::from));
+    let a = SparseMatrix::new(5000, diagonal.enumerate().map(|(i, entry)| (i, i, entry)))?;
+    for (name, method) in ["lan_dr", "eigenpairs"].into_iter().zip([krylov::lan_dr, krylov::eigenpairs]) {
+        let (mut seconds, mut matvecs) = (Vec::new(), Vec::new());
+        for seed in 1..=5 {
+            let (start, mut options) = (Instant::now(), Options::default().with_eigenpairs(30, 1e-8));
+            options.seed = seed;
+            let solution = method(&a, Problem::none(), &options)?;
+            seconds.push(start.elapsed().as_secs_f64());
+            matvecs.push(solution.matvecs as f64);
+            assert!(solution.converged() && (solution.deflation.values()[29] - 3.0).abs() < 1e-10);
+        }
+        println!("{name}: {:.3} s, {} products", support::median(seconds), support::median(matvecs));
+    }
+    if let Some(python) = support::arguments().first() {
+        let mut peers = std::process::Command::new(python);
+        peers
+            .arg(support::in_repository("benches/eigensolvers/peers.py"))
+            .envs([("OMP_NUM_THREADS", "1"), ("OPENBLAS_NUM_THREADS", "1")]);
+        assert!(peers.status()?.success());
+    }
+    Ok(())
+}

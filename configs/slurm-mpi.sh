@@ -1,0 +1,11 @@
+#!/bin/bash
+# One lattice over four nodes, with a rank for each memory domain. It needs a build with `--features mpi`.
+#SBATCH --nodes=4
+#SBATCH --ntasks-per-node=8
+#SBATCH --cpus-per-task=16
+#SBATCH --exclusive
+#SBATCH --mem=0
+#SBATCH --time=12:00:00
+#SBATCH --signal=USR1@300
+
+srun --cpus-per-task="$SLURM_CPUS_PER_TASK" --cpu-bind=cores quarkprop solve configs/spectrum.toml

@@ -1,0 +1,120 @@
+use lattice::{Action, GaugeField, ReferenceDirac, SpinorField};
+use propagator::{Bytes, Error, Method, Parameters, Solver, SolverOptions, Source};
+
+use crate::{lattice, run_job, thermal_field};
+
+const ORIGIN: Source = Source::Point([0; 4]);
+
+fn options(method: Method) -> SolverOptions {
+    let mut options = SolverOptions::default();
+    options.method = method;
+    options
+}
+
+#[test]
+fn every_method_solves_the_reference_operators_system() {
+    let gauge = thermal_field("4x6x4x8");
+    let mut action = Action::from_kappa(0.14).with_clover(0.8);
+    (action.xi0, action.boundary) = (1.1, [0.2, 0.0, 0.0, 1.0]);
+    let mut sources: Vec<_> = (0..6).map(|seed| SpinorField::gaussian(gauge.lattice(), seed)).collect();
+    sources.insert(0, SpinorField::zeros(gauge.lattice()));
+    for (name, double) in Method::NAMES.iter().flat_map(|name| [(name, false), (name, true)]) {
+        let mut options = options(name.parse().unwrap());
+        options.double = double;
+        let solved = Solver::new(&gauge, &action, &options).unwrap().solve(sources.clone()).unwrap();
+        for (b, (x, solve)) in sources.iter().zip(solved) {
+            let distance = ReferenceDirac::new(&gauge, &action).apply(&x).distance(b);
+            assert!(solve.converged && distance <= 1e-10 * b.norm(), "{name}: {solve:?}");
+            assert!((distance - solve.residual * b.norm()).abs() <= 1e-14 * b.norm(), "{name}");
+        }
+    }
+}
+
+#[test]
+fn deflation_pays_and_auto_knows_when() {
+    let gauge = thermal_field("8x8x8x16");
+    let solves = |kappa, method| {
+        Solver::new(&gauge, &Action::from_kappa(kappa), &options(method))
+            .unwrap()
+            .propagator(&ORIGIN)
+            .unwrap()
+            .solves()
+            .to_vec()
+    };
+    let (plain, deflated, auto) =
+        (solves(0.162, Method::Minres), solves(0.162, Method::MinresDr), solves(0.162, Method::Auto));
+    assert!([&plain, &deflated, &auto].into_iter().flatten().all(|solve| solve.converged));
+    assert!(
+        (1..12).all(|i| 3 * deflated[i].matvecs.max(auto[i].matvecs) < plain[i].matvecs),
+        "{} {}",
+        plain[1].matvecs,
+        deflated[1].matvecs
+    );
+    assert!(auto[0].method == "minres-dr" && deflated[11].method == "d-minres");
+    assert!(solves(0.12, Method::Auto).iter().all(|solve| solve.method == "bicgstab"));
+}
+
+#[test]
+fn the_same_bits_for_1_2_and_5_threads() {
+    let gauge = thermal_field("8x4x4x8");
+    let mut parameters = Parameters::default();
+    (parameters.actions, parameters.write) = ([0.12, 0.17].map(Action::from_kappa).to_vec(), Vec::new());
+    parameters.sources = ["random-points:1", "z4:all,dilute=spin"].map(|text| text.parse().unwrap()).to_vec();
+    let run = |threads| {
+        rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| run_job(&gauge, &parameters))
+    };
+    let [one, two, five] = [1, 2, 5].map(run).map(|report| (report.propagators, report.noise, report.deflation));
+    assert!(one == two && one == five && one.2.len() == 1);
+}
+
+#[test]
+fn a_singular_operator_is_a_miss_and_no_hang() {
+    let (gauge, mut action) = (GaugeField::unit(&lattice("4x4x4x4")), Action::from_mass(0.0));
+    action.boundary = [0.0; 4];
+    let b = SpinorField::gaussian(gauge.lattice(), 1);
+    for name in Method::NAMES {
+        let solved = Solver::new(&gauge, &action, &options(name.parse().unwrap())).unwrap().solve([b.clone()]).unwrap();
+        assert!(!solved[0].1.converged && solved[0].1.residual.is_finite(), "{name}");
+    }
+}
+
+#[test]
+fn a_stored_deflation_space_serves_only_its_own_operator() {
+    let (gauge, action, folder) = (thermal_field("4x4x4x8"), Action::from_kappa(0.16), tempfile::tempdir().unwrap());
+    let path = folder.path().join("space");
+    let mut first = Solver::new(&gauge, &action, &options(Method::MinresDr)).unwrap();
+    let made = first.propagator(&ORIGIN).unwrap();
+    first.save_deflation(&path).unwrap();
+
+    let loading = |gauge, action: &Action, method| {
+        let mut solver = Solver::new(gauge, action, &options(method))?;
+        solver.load_deflation(&path).and_then(|()| solver.propagator(&ORIGIN))
+    };
+    let again = loading(&gauge, &action, Method::MinresDr).unwrap();
+    assert!(
+        again.solves().iter().all(|solve| solve.method == "d-minres" && solve.matvecs < made.solves()[11].matvecs + 15)
+    );
+    let other = GaugeField::unit(gauge.lattice());
+    let refusals = [
+        (loading(&other, &action, Method::Auto), "another gauge field"),
+        (loading(&gauge, &action.with_clover(0.1), Method::Auto), "another operator"),
+        (loading(&gauge, &action, Method::LanDr), "squared"),
+    ];
+    refusals
+        .into_iter()
+        .for_each(|(result, cause)| assert!(result.unwrap_err().to_string().contains(cause), "{cause}"));
+}
+
+#[test]
+fn memory_caps_the_basis() {
+    let gauge = thermal_field("8x8x8x8");
+    let basis_within = |mebibytes: usize| {
+        let mut options = options(Method::MinresDr);
+        options.memory = Some(Bytes(mebibytes << 20));
+        let mut solver = Solver::new(&gauge, &Action::from_kappa(0.14), &options)?;
+        assert!(solver.solve([SpinorField::gaussian(gauge.lattice(), 1)])?[0].1.converged);
+        Ok(solver.deflation().unwrap().basis)
+    };
+    assert!(basis_within(36).unwrap() < basis_within(1000).unwrap());
+    assert!(matches!(basis_within(20), Err(Error::Memory { .. })));
+}

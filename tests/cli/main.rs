@@ -1,0 +1,156 @@
+//! The `quarkprop` command, run as its users run it.
+
+mod bad_input;
+mod commands;
+mod docs;
+mod jobs;
+mod outside_data;
+#[cfg(feature = "mpi")]
+mod ranks;
+mod run_file;
+mod stored_formats;
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output};
+
+use serde_json::Value;
+
+const PROGRAM: &str = env!("CARGO_BIN_EXE_quarkprop");
+
+fn in_repository(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+/// A working directory of one test.
+struct Sandbox(tempfile::TempDir);
+
+impl Sandbox {
+    fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    /// With a thermalised field in the file `g`.
+    fn with_field(dims: &str) -> Self {
+        let sandbox = Self::new();
+        sandbox.ok(&format!("generate --dims {dims} --beta 5.9 --seed 1 --sweeps 10 --out g"));
+        sandbox
+    }
+
+    fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    fn read(&self, name: &str) -> Vec<u8> {
+        std::fs::read(self.path(name)).unwrap()
+    }
+
+    fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        std::fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
+        std::fs::write(self.path(name), content).unwrap();
+    }
+
+    fn json(&self, name: &str) -> Value {
+        serde_json::from_slice(&self.read(name)).unwrap()
+    }
+
+    /// The names in a folder, sorted.
+    fn list(&self, folder: &str) -> Vec<String> {
+        let entries = self.path(folder).read_dir().into_iter().flatten().flatten();
+        let mut names: Vec<String> = entries.map(|entry| entry.file_name().into_string().unwrap()).collect();
+        names.sort();
+        names
+    }
+
+    /// One thread, as the tests themselves run in parallel.
+    fn command(&self, line: &str) -> Command {
+        let mut command = Command::new(PROGRAM);
+        command.current_dir(self.0.path()).args(["--threads", "1"]).args(line.split_whitespace());
+        command
+    }
+
+    /// A shell with `quarkprop` on its path.
+    fn shell(&self, script: &str) -> Command {
+        let path = format!("{}:{}", Path::new(PROGRAM).parent().unwrap().display(), std::env::var("PATH").unwrap());
+        let mut command = Command::new("bash");
+        command.current_dir(self.0.path()).env("PATH", path).args(["-ec", script]);
+        command
+    }
+
+    /// Returns standard output.
+    #[track_caller]
+    fn ok(&self, line: &str) -> String {
+        expect(0, &self.command(line).output().unwrap()).0
+    }
+
+    #[track_caller]
+    fn ok_json(&self, line: &str) -> Value {
+        serde_json::from_str(&self.ok(line)).unwrap()
+    }
+
+    #[track_caller]
+    fn fails(&self, line: &str, status: i32, causes: &[&str]) {
+        let (_, log) = expect(status, &self.command(line).output().unwrap());
+        assert!(causes.iter().all(|cause| log.contains(cause)), "{line}: {log}");
+    }
+}
+
+/// Standard output and standard error.
+#[track_caller]
+fn expect(status: i32, output: &Output) -> (String, String) {
+    let [out, log] = [&output.stdout, &output.stderr].map(|bytes| String::from_utf8_lossy(bytes).into_owned());
+    assert_eq!(output.status.code(), Some(status), "{out}{log}");
+    (out, log)
+}
+
+/// Every number in nested lists.
+fn numbers(value: &Value) -> Vec<f64> {
+    value.as_array().map_or_else(|| vec![value.as_f64().unwrap()], |items| items.iter().flat_map(numbers).collect())
+}
+
+/// To this fraction of the largest expected entry.
+#[track_caller]
+fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
+    let scale = expected.iter().fold(0.0, |largest, x| x.abs().max(largest));
+    let is_close = found.iter().zip(expected).all(|(a, b)| (a - b).abs() <= tolerance * scale);
+    assert!(
+        found.len() == expected.len() && is_close,
+        "{:?}…\n{:?}…",
+        &found[..found.len().min(32)],
+        &expected[..expected.len().min(32)]
+    );
+}
+
+/// Both reports hold the same physics.
+#[track_caller]
+fn assert_same_results(found: &Value, expected: &Value) {
+    for (list, keys) in [("propagators", ["mesons", "nucleon"]), ("noise", ["loops", "pion"])] {
+        let [found, expected] = [found, expected].map(|report| report[list].as_array().unwrap());
+        assert_eq!(found.len(), expected.len());
+        for (found, expected) in found.iter().zip(expected) {
+            assert_eq!((&found["kappa"], &found["source"]), (&expected["kappa"], &expected["source"]));
+            keys.iter().for_each(|key| assert_close(&numbers(&found[key]), &numbers(&expected[key]), 1e-7));
+        }
+    }
+}
+
+/// The shape, and the real and imaginary parts, as an independent reader finds them.
+fn read_npy(bytes: &[u8]) -> (Vec<u64>, Vec<f64>) {
+    let file = npyz::NpyFile::new(bytes).unwrap();
+    (file.shape().to_vec(), file.into_vec::<lattice::Complex64>().unwrap().iter().flat_map(|z| [z.re, z.im]).collect())
+}
+
+/// Waits for something that another process is about to do.
+#[track_caller]
+fn wait_until(is_done: impl Fn() -> bool) {
+    let start = std::time::Instant::now();
+    while !is_done() {
+        assert!(start.elapsed().as_secs() < 120, "it never happened");
+        std::thread::sleep(std::time::Duration::from_millis(2));
+    }
+}
+
+fn send_signal(name: &str, process: impl ToString) {
+    assert!(
+        Command::new("bash").args(["-c", &format!("kill -{name} {}", process.to_string())]).status().unwrap().success()
+    );
+}

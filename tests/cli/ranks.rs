@@ -1,0 +1,95 @@
+//! Real MPI ranks on this machine against one process.
+
+use std::process::{Command, Stdio};
+
+use crate::{PROGRAM, Sandbox, assert_close, assert_same_results, expect, numbers, read_npy, send_signal, wait_until};
+
+/// `script` runs on each rank, with the program as `$0`.
+fn mpirun(sandbox: &Sandbox, ranks: usize, script: &str) -> Command {
+    let mut command = Command::new("mpirun");
+    command.current_dir(sandbox.path("")).stdout(Stdio::piped()).stderr(Stdio::piped());
+    command.args(["--allow-run-as-root", "--oversubscribe", "--bind-to", "none", "--timeout", "300"]);
+    // Shared memory only, and ranks that wait give their core to those that work.
+    command.args(["--mca", "pml", "ob1", "--mca", "btl", "self,vader", "--mca", "mpi_yield_when_idle", "1"]);
+    command.args(["-np", &ranks.to_string(), "bash", "-c", script, PROGRAM]);
+    command
+}
+
+#[track_caller]
+fn on_ranks(sandbox: &Sandbox, ranks: usize, status: i32, line: &str) -> (String, String) {
+    expect(status, &mpirun(sandbox, ranks, &format!("exec \"$0\" --threads 1 {line}")).output().unwrap())
+}
+
+#[test]
+fn every_split_gives_one_processs_results() {
+    let sandbox = Sandbox::with_field("8x4x4x8");
+    sandbox.ok("solve --gauge g --kappa 0.1 --write npy --out source");
+    let line = "solve --gauge g --kappa 0.13 --csw 1.1 --xi0 1.2 --boundary 0.3,0.5,1,1 --smear 1,3 --ape 3,1 --smear-sink \
+                --source point:5,3,2,6 --source z4:all,dilute=spin --source file:source/g/propagator-k0.1-s0.npy \
+                --write scidac,scidac-pairs,npy";
+    sandbox.ok(&format!("{line} --out one"));
+    let splits = [
+        (1, "1x1x1x1", "auto"),
+        (2, "2x1x1x1", "minres-dr"),
+        (2, "1x2x1x1", "auto"),
+        (2, "1x1x2x1", "lan-dr"),
+        (2, "1x1x1x2", "block-cg"),
+        (4, "4x1x1x1", "auto"),
+        (4, "1x1x1x4", "auto"),
+        (4, "2x1x1x2", "minres-dr"),
+        (4, "1x2x2x1", "auto"),
+    ];
+    for (ranks, grid, solver) in splits {
+        on_ranks(&sandbox, ranks, 0, &format!("{line} --ranks {grid} --solver {solver} --out {grid}"));
+        let [found, expected] = [grid, "one"].map(|out| sandbox.json(&format!("{out}/g/report.json")));
+        assert_same_results(&found, &expected);
+        assert_eq!(found["gauge"]["fingerprint"], expected["gauge"]["fingerprint"]);
+        let [found, expected] =
+            [grid, "one"].map(|out| read_npy(&sandbox.read(&format!("{out}/g/propagator-k0.13-s0.npy"))).1);
+        assert_close(&found, &expected, 1e-8);
+        sandbox.ok(&format!("verify {grid}/g"));
+    }
+}
+
+#[test]
+fn the_other_commands_on_ranks() {
+    let sandbox = Sandbox::with_field("4x4x4x4");
+    let json = |line: &str| serde_json::from_str::<serde_json::Value>(&on_ranks(&sandbox, 4, 0, line).0).unwrap();
+    for format in ["ildg", "milc", "openqcd"] {
+        sandbox.ok(&format!("convert g {format} --format {format}"));
+        let line = format!("info {format} --json");
+        assert_eq!(json(&format!("{line} --ranks 2x1x2x1"))["fingerprint"], sandbox.ok_json(&line)["fingerprint"]);
+    }
+    let line = "eigen --gauge g --kappa 0.14 --count 3 --json";
+    assert_close(&numbers(&json(line)["eigenvalues"]), &numbers(&sandbox.ok_json(line)["eigenvalues"]), 1e-9);
+    // The benchmark fails unless the kernel agrees with the reference; here lanes and ranks cut the same directions.
+    assert_eq!(json("bench --dims 8x8x2x4 --ranks 2x2x1x1 --rhs 2 --json")["ranks"], 4);
+    assert!(on_ranks(&sandbox, 2, 2, "demo").1.contains("one process"));
+}
+
+#[test]
+fn an_error_on_any_rank_ends_all_with_one_message() {
+    let sandbox = Sandbox::with_field("4x4x4x6");
+    let (_, log) = on_ranks(&sandbox, 2, 1, "solve --gauge g --kappa 0.1 --ranks 1x1x1x2");
+    assert_eq!(log.matches("these can: 1x1x2x1, 1x2x1x1, 2x1x1x1").count(), 1, "{log}");
+    let script = "mkdir -p empty; [ $OMPI_COMM_WORLD_RANK = 0 ] || cd empty; exec \"$0\" solve --gauge g --kappa 0.1";
+    let (_, log) = expect(1, &mpirun(&sandbox, 2, script).output().unwrap());
+    assert_eq!(log.matches("error: rank 1: g: No such file").count(), 1, "{log}");
+}
+
+#[test]
+fn a_job_whose_rank_is_killed_or_stopped_resumes_on_other_ranks() {
+    let sandbox = Sandbox::with_field("8x8x4x8");
+    let line = "solve --gauge g --kappa 0.16 --solver minres-dr --source point:0,0,0,0 --source wall:1 --source wall:2";
+    sandbox.ok(&format!("{line} --out one"));
+    for (signal, ranks_after) in [("KILL", 4), ("USR1", 1)] {
+        let script = format!("echo $$ > pid$OMPI_COMM_WORLD_RANK; exec \"$0\" --threads 1 {line} --out {signal}");
+        let job = mpirun(&sandbox, 2, &script).spawn().unwrap();
+        wait_until(|| sandbox.path(&format!("{signal}/g/checkpoint/column-01.lime")).exists());
+        send_signal(signal, String::from_utf8(sandbox.read("pid1")).unwrap());
+        expect(if signal == "KILL" { 137 } else { 75 }, &job.wait_with_output().unwrap());
+        let (_, log) = on_ranks(&sandbox, ranks_after, 0, &format!("{line} --out {signal}"));
+        assert!(log.contains("loaded a deflation space"), "{log}");
+        assert_same_results(&sandbox.json(&format!("{signal}/g/report.json")), &sandbox.json("one/g/report.json"));
+    }
+}

@@ -1,0 +1,49 @@
+//! What a release has stored must open in every later one. The samples are never regenerated: a new format version
+//! gets a new folder beside them.
+
+use crate::{Sandbox, assert_same_results, expect, in_repository};
+
+fn sandbox() -> Sandbox {
+    let sandbox = Sandbox::new();
+    expect(
+        0,
+        &sandbox
+            .shell("cp -R \"$SAMPLES\"/. .")
+            .env("SAMPLES", in_repository("tests/samples/format-1"))
+            .output()
+            .unwrap(),
+    );
+    sandbox
+}
+
+#[test]
+fn a_run_file_a_report_and_a_propagator() {
+    let sandbox = sandbox();
+    assert!(sandbox.ok("solve run.toml").contains("already finished"));
+    sandbox.ok("verify finished/field.nersc/propagator-k0.12-s0.lime --gauge field.nersc");
+    sandbox.ok("analyze finished");
+    sandbox.ok("solve run.toml --out fresh");
+    assert_same_results(
+        &sandbox.json("fresh/field.nersc/report.json"),
+        &sandbox.json("finished/field.nersc/report.json"),
+    );
+}
+
+#[test]
+fn a_checkpoint_and_a_deflation_space() {
+    let sandbox = sandbox();
+    let (_, log) = expect(0, &sandbox.command("solve run.toml --out stopped").output().unwrap());
+    assert!(log.contains("loaded a deflation space of 2 pairs") && log.matches("column ").count() == 10 + 4, "{log}");
+    assert_same_results(
+        &sandbox.json("stopped/field.nersc/report.json"),
+        &sandbox.json("finished/field.nersc/report.json"),
+    );
+}
+
+#[test]
+fn a_newer_format_is_refused_by_its_number() {
+    let (sandbox, name) = (sandbox(), "finished/field.nersc/report.json");
+    sandbox.write(name, String::from_utf8(sandbox.read(name)).unwrap().replacen("\"format\":1", "\"format\":99", 1));
+    sandbox.fails("analyze finished", 1, &["format 99", "upgrade"]);
+    sandbox.fails("solve run.toml", 1, &["format 99"]);
+}
