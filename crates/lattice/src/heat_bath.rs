@@ -71,7 +71,7 @@ impl HeatBath {
 }
 
 /// Multiplies `link` by `choose(w)` in each subgroup, where w is that subgroup's part of link · staples†.
-pub(crate) fn through_subgroups(mut link: Su3, staples: Su3, mut choose: impl FnMut(Quaternion) -> Quaternion) -> Su3 {
+fn through_subgroups(mut link: Su3, staples: Su3, mut choose: impl FnMut(Quaternion) -> Quaternion) -> Su3 {
     let mut loops = link * staples.adjoint();
     for rows in SUBGROUPS {
         let rotation = choose(loops.subgroup_part(rows));

@@ -19,6 +19,8 @@
 //! ```
 
 mod action;
+mod algebra;
+mod ape;
 mod decomposition;
 mod dirac;
 mod error;

@@ -17,11 +17,11 @@ use compute::simd::{Kernel, Lanes};
 use compute::threads::Disjoint;
 use compute::{Buffer, Real};
 
-use super::algebra::{Algebra, Block, Colour, Complex, Spinor, colours};
 use super::edges::{Edge, Face, HALF_SPINOR, LaneFactors};
 use super::layout::{HOPS, Neighbours};
 use super::site::{Hops, Links, Lookahead};
 use super::{MAX_BLOCK, Parity};
+use crate::algebra::{Algebra, Block, Colour, Complex, Spinor, colours};
 
 /// Real numbers in a spinor.
 pub(super) const SPINOR: usize = 24;

@@ -9,7 +9,6 @@
 //! Q = γ5 S is Hermitian, with or without the clover term, and its residual has the norm of the full system's.
 //! Powers of K = 1 − ω A⁻¹ S serve polynomial preconditioning.
 
-mod algebra;
 mod clover;
 mod edges;
 mod hopping;

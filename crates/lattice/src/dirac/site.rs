@@ -9,8 +9,8 @@ use std::ptr::from_ref;
 use compute::Real;
 use compute::simd::{Lanes, prefetch};
 
-use super::algebra::{Algebra, Block, Colour, Spinor, colours};
 use super::layout::{HOPS, Neighbours};
+use crate::algebra::{Algebra, Block, Colour, Spinor, colours};
 use crate::gamma::GAMMA;
 
 /// The first two rows of a site's eight links.

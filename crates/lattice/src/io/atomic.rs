@@ -117,10 +117,8 @@ impl AtomicFile {
 
     /// Gives the file its name.
     pub fn commit(self) -> Result<()> {
-        if self.world.size() > 1 {
-            // A network file system may hold back another node's writes until then.
-            self.sync()?;
-        }
+        // A network file system holds back a node's writes until a handle is closed.
+        self.agree(self.file.try_clone().map(drop))?;
         self.agree(if self.world.is_root() { fs::rename(&self.partial, &self.path) } else { Ok(()) })
     }
 

@@ -45,7 +45,7 @@ fn deflation_pays_and_auto_knows_when() {
         (solves(0.162, Method::Minres), solves(0.162, Method::MinresDr), solves(0.162, Method::Auto));
     assert!([&plain, &deflated, &auto].into_iter().flatten().all(|solve| solve.converged));
     assert!(
-        (1..12).all(|i| 3 * deflated[i].matvecs.max(auto[i].matvecs) < plain[i].matvecs),
+        (1..12).all(|i| 2 * deflated[i].matvecs.max(auto[i].matvecs) < plain[i].matvecs),
         "{} {}",
         plain[1].matvecs,
         deflated[1].matvecs

@@ -9,11 +9,11 @@ use compute::simd::{Lanes, Shuffle};
 use crate::gamma::GAMMA;
 
 /// Real part, imaginary part.
-pub(super) type Complex<V> = [V; 2];
-pub(super) type Colour<V> = [Complex<V>; 3];
-pub(super) type Spinor<V> = [Colour<V>; 4];
-/// A compressed Hermitian matrix, as `clover` describes it.
-pub(super) type Block<V> = [[V; 6]; 6];
+pub(crate) type Complex<V> = [V; 2];
+pub(crate) type Colour<V> = [Complex<V>; 3];
+pub(crate) type Spinor<V> = [Colour<V>; 4];
+/// A compressed Hermitian matrix, as `dirac::clover` describes it.
+pub(crate) type Block<V> = [[V; 6]; 6];
 
 /// `[f(0), f(1), f(2)]` without the closure.
 macro_rules! colours {
@@ -34,9 +34,9 @@ macro_rules! colours {
         ]
     };
 }
-pub(super) use colours;
+pub(crate) use colours;
 
-pub(super) trait Algebra<T: Real>: Lanes<T> {
+pub(crate) trait Algebra<T: Real>: Lanes<T> {
     /// a + iⁿ b.
     #[inline(always)]
     fn add_turned(self, a: Complex<Self::Vector>, n: usize, b: Complex<Self::Vector>) -> Complex<Self::Vector> {
