@@ -54,7 +54,7 @@ pub struct Solver<'g> {
     done: usize,
     expected: usize,
     has_polynomial: bool,
-    has_tried_bicgstab: bool,
+
     _recycling: Recycling,
 }
 
@@ -101,7 +101,7 @@ impl<'g> Solver<'g> {
             done: 0,
             expected: columns,
             has_polynomial: false,
-            has_tried_bicgstab: false,
+
             _recycling: Recycling::start(),
         })
     }
@@ -177,10 +177,9 @@ impl<'g> Solver<'g> {
     }
 
     /// How many columns to give to the next [`solve_block`](Self::solve_block). The column that finds the deflation
-    /// space goes alone, and so does the one on which `auto` tries BiCGStab.
+    /// space goes alone.
     pub(crate) fn block_size(&self) -> usize {
-        let is_trial = self.is_auto_on_bicgstab() && !self.has_tried_bicgstab;
-        if is_trial || matches!(self.iteration, Iteration::Restarted(_)) { 1 } else { self.sizes.block }
+        if matches!(self.iteration, Iteration::Restarted(_)) { 1 } else { self.sizes.block }
     }
 
     pub(crate) fn solve_block(&mut self, sources: Vec<SpinorField>, watcher: Watcher<'_>) -> Result<Vec<Solved>> {
@@ -191,17 +190,17 @@ impl<'g> Solver<'g> {
             sources.into_iter().map(|b| Column::new(&self.outer, b, self.iteration.name())).collect();
         Error::unless(columns.iter().all(|c| c.residual.is_finite()), || "a source holds NaN or an infinity".into())?;
         self.expected = self.expected.max(self.done + columns.len());
-        if matches!(self.iteration, Iteration::Bicgstab(_)) && !self.has_polynomial {
+        let is_first_bicgstab = matches!(self.iteration, Iteration::Bicgstab(_)) && !self.has_polynomial;
+        if is_first_bicgstab {
             (self.iteration, self.has_polynomial) = (Iteration::Bicgstab(self.inner.polynomial()), true);
             columns[0].matvecs += polynomial::MATVECS;
         }
         while self.round(&mut columns, watcher)? {}
 
-        if self.is_auto_on_bicgstab() && !self.has_tried_bicgstab && columns[0].matvecs > polynomial::MATVECS {
-            self.has_tried_bicgstab = true;
-            let (spent, budget, left) = (columns[0].matvecs, self.budget(), self.expected - self.done - 1);
+        if is_first_bicgstab && self.is_auto_on_bicgstab() {
+            let (spent, budget, left) = (columns[0].matvecs, self.budget(), self.expected - self.done);
             info!(
-                "auto: bicgstab, as it took {spent} matvecs and deflation pays for {left} more columns only above {budget:.0}"
+                "auto: bicgstab, as it took {spent} matvecs and deflation pays for {left} columns only above {budget:.0}"
             );
         }
         self.done += columns.len();

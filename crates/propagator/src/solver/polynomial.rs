@@ -10,7 +10,7 @@ use lattice::{Dirac, Parity, Precision};
 use super::column::{add_scaled, local_square};
 
 /// Odd, so that eigenvalues of K near −1 move away from zero.
-const DEGREE: usize = 3;
+const DEGREE: usize = 5;
 const POWER_STEPS: usize = 10;
 
 /// What [`choose`] spends.
@@ -23,7 +23,7 @@ pub const PLAIN: Form = Form::Neumann { degree: 1, relaxation: 1.0 };
 pub fn choose<T: Precision>(dirac: &Dirac<T>) -> Form {
     let (near_end, far_end) = (1.0 - spectral_radius(dirac, -1.0), spectral_radius(dirac, 0.0));
     // So few steps fall short of the far end, and too large an ω does more harm than too small a one.
-    let relaxation = 2.0 / (near_end + far_end + 0.25 * (far_end - 1.0));
+    let relaxation = 2.0 / (near_end + far_end + 0.45 * (far_end - 1.0));
     if relaxation.is_finite() {
         Form::Neumann { degree: DEGREE, relaxation: relaxation.clamp(1.0, 1.5) }
     } else {

@@ -81,7 +81,9 @@ impl Sizes {
         let always = demand.gauge_fields * GAUGE_FIELD + operators + TABLES;
         // The source; b, x, r and scratch in f64; the recurrence's vectors, its right-hand side and scratch.
         let column = SPINOR_FIELD + 4 * DOUBLE_VECTOR + 8 * vector;
-        let building = column + self.basis * vector;
+        // When `auto` changes over, the rest of its block waits with its source, b, x and r.
+        let waiting = if options.method == Method::Auto { self.block - 1 } else { 0 };
+        let building = column + waiting * (SPINOR_FIELD + 3 * DOUBLE_VECTOR) + self.basis * vector;
         let solving = self.block * column + (12 - self.block) * SPINOR_FIELD + self.keep * vector;
         [building, solving].map(|per_site| Bytes(PROCESS + (always + per_site) * demand.sites))
     }
