@@ -1,4 +1,6 @@
 //! The `quarkprop` command. Results go to standard output and to files; logs and progress go to standard error.
+// The doc comments on flags are their help text, where brackets mark what is optional.
+#![allow(rustdoc::broken_intra_doc_links)]
 
 mod arguments;
 mod commands;
