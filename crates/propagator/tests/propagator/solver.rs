@@ -44,12 +44,9 @@ fn deflation_pays_and_auto_knows_when() {
     let (plain, deflated, auto) =
         (solves(0.162, Method::Minres), solves(0.162, Method::MinresDr), solves(0.162, Method::Auto));
     assert!([&plain, &deflated, &auto].into_iter().flatten().all(|solve| solve.converged));
-    assert!(
-        (1..12).all(|i| 2 * deflated[i].matvecs.max(auto[i].matvecs) < plain[i].matvecs),
-        "{} {}",
-        plain[1].matvecs,
-        deflated[1].matvecs
-    );
+    assert!((1..12).all(|i| 2 * deflated[i].matvecs < plain[i].matvecs));
+    // The first block of `auto` also pays for trying BiCGStab.
+    assert!((4..12).all(|i| 2 * auto[i].matvecs < plain[i].matvecs));
     assert!(auto[0].method == "minres-dr" && deflated[11].method == "d-minres");
     assert!(solves(0.12, Method::Auto).iter().all(|solve| solve.method == "bicgstab"));
 }
