@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use arrayvec::ArrayVec;
 use bytemuck::{cast_slice, cast_slice_mut};
 use compute::Buffer;
-use lattice::{Dirac, Precision};
+use lattice::{Dirac, Parity, Precision};
 use num_complex::Complex;
 
 use crate::{MAX_BLOCK, Operator};
@@ -108,6 +108,7 @@ impl<T: Precision> Operator for DiracOperator<'_, T> {
 
     fn randomize(&self, seed: u64, x: &mut [Complex<T>]) {
         let halves = cast_slice_mut(x).chunks_mut(self.dirac.vector_len());
-        halves.zip(lattice::Parity::BOTH).for_each(|(half, parity)| self.dirac.randomize(seed, parity, half));
+        // The odd half comes last, and is the only one in the even-odd forms.
+halves.rev().zip([Parity::Odd, Parity::Even]).for_each(|(half, parity)| self.dirac.randomize(seed, parity, half));
     }
 }

@@ -12,6 +12,10 @@ use crate::gamma::GAMMA;
 pub(crate) type Complex<V> = [V; 2];
 pub(crate) type Colour<V> = [Complex<V>; 3];
 pub(crate) type Spinor<V> = [Colour<V>; 4];
+/// Two spins.
+pub(crate) type Half<V> = [Colour<V>; 2];
+/// A colour matrix, by rows.
+pub(crate) type Matrix<V> = [Colour<V>; 3];
 /// A compressed Hermitian matrix, as `dirac::clover` describes it.
 pub(crate) type Block<V> = [[V; 6]; 6];
 
@@ -45,6 +49,16 @@ pub(crate) trait Algebra<T: Real>: Lanes<T> {
             1 => [self.sub(a[0], b[1]), self.add(a[1], b[0])],
             2 => [self.sub(a[0], b[0]), self.sub(a[1], b[1])],
             _ => [self.add(a[0], b[1]), self.sub(a[1], b[0])],
+        }
+    }
+
+    /// iⁿ (a − b).
+    #[inline(always)]
+    fn turned_difference(self, n: usize, a: Complex<Self::Vector>, b: Complex<Self::Vector>) -> Complex<Self::Vector> {
+        let (a, b) = if n % 4 < 2 { (a, b) } else { (b, a) };
+        match n % 2 {
+            0 => [self.sub(a[0], b[0]), self.sub(a[1], b[1])],
+            _ => [self.sub(b[1], a[1]), self.sub(a[0], b[0])],
         }
     }
 
@@ -109,8 +123,8 @@ pub(crate) trait Algebra<T: Real>: Lanes<T> {
         })
     }
 
-    /// One colour of spin 0 or 1 of (1 − γ_μ) ψ for a forward hop, or of (1 + γ_μ) ψ for a backward one. Spins 2 and 3
-    /// follow from these, so only these are multiplied by the link.
+    /// One colour of spin 0 or 1 of (1 − γ_μ) ψ for a forward hop in space, or of (1 + γ_μ) ψ for a backward one.
+    /// Spins 2 and 3 follow from these, so only these are multiplied by the link.
     #[inline(always)]
     fn project(self, hop: usize, spin: usize, colour: usize, psi: &Spinor<Self::Vector>) -> Complex<Self::Vector> {
         let gamma = &GAMMA[hop / 2];
@@ -118,20 +132,45 @@ pub(crate) trait Algebra<T: Real>: Lanes<T> {
         self.add_turned(psi[spin][colour], turn, psi[gamma.column[spin]][colour])
     }
 
-    /// Spins 0 and 1 of the same.
+    /// All that a hop needs of ψ: spins 0 and 1 of the same in space, and one half of ψ in time.
     #[inline(always)]
-    fn half_spinor(self, hop: usize, psi: &Spinor<Self::Vector>) -> [Colour<Self::Vector>; 2] {
-        [colours!(c => self.project(hop, 0, c, psi)), colours!(c => self.project(hop, 1, c, psi))]
+    fn half_spinor(self, hop: usize, psi: &Spinor<Self::Vector>) -> Half<Self::Vector> {
+        match hop {
+            6 => [psi[0], psi[1]],
+            7 => [psi[2], psi[3]],
+            _ => [colours!(c => self.project(hop, 0, c, psi)), colours!(c => self.project(hop, 1, c, psi))],
+        }
     }
 
-    /// A clover block times two spins.
+    /// A matrix times a colour vector.
     #[inline(always)]
-    fn block_times(self, block: &Block<Self::Vector>, v: &[Colour<Self::Vector>; 2]) -> [Colour<Self::Vector>; 2] {
-        [colours!(c => self.block_row(block, c, v)), colours!(c => self.block_row(block, 3 + c, v))]
+    fn matrix_times(self, m: &Matrix<Self::Vector>, v: &Colour<Self::Vector>) -> Colour<Self::Vector> {
+        colours!(i => self.add_times(self.add_times(self.times(m[i][0], v[0]), m[i][1], v[1]), m[i][2], v[2]))
+    }
+
+    /// (u + iⁿ l, l − iⁿ u) for the halves u and l of ψ.
+    #[inline(always)]
+    fn mix_halves(self, n: usize, psi: &Spinor<Self::Vector>) -> Spinor<Self::Vector> {
+        [
+            colours!(c => self.add_turned(psi[0][c], n, psi[2][c])),
+            colours!(c => self.add_turned(psi[1][c], n, psi[3][c])),
+            colours!(c => self.add_turned(psi[2][c], n + 2, psi[0][c])),
+            colours!(c => self.add_turned(psi[3][c], n + 2, psi[1][c])),
+        ]
+    }
+
+    /// Twice the clover blocks times ψ. They act on the chiral halves, to which ψ is taken and from which it returns.
+    #[inline(always)]
+    fn blocks_times(self, blocks: &[Block<Self::Vector>; 2], psi: &mut Spinor<Self::Vector>) {
+        let mut chiral = self.mix_halves(0, psi);
+        for (block, v) in blocks.iter().zip(chiral.as_chunks_mut().0) {
+            *v = [colours!(c => self.block_row(block, c, v)), colours!(c => self.block_row(block, 3 + c, v))];
+        }
+        *psi = self.mix_halves(2, &chiral);
     }
 
     #[inline(always)]
-    fn block_row(self, block: &Block<Self::Vector>, i: usize, v: &[Colour<Self::Vector>; 2]) -> Complex<Self::Vector> {
+    fn block_row(self, block: &Block<Self::Vector>, i: usize, v: &Half<Self::Vector>) -> Complex<Self::Vector> {
         let mut sum = self.scale(block[i][i], v[i / 3][i % 3]);
         for j in 0..i {
             sum = self.add_conjugate_times(sum, [block[j][i], block[i][j]], v[j / 3][j % 3]);

@@ -7,7 +7,7 @@ use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
 use compute::simd::{Kernel, Lanes, MAX_BYTES};
 use compute::{Isa, Real};
 
-use crate::algebra::{Algebra, Colour, Complex, colours};
+use crate::algebra::{Algebra, Colour, Complex, Matrix, colours};
 use crate::padded::{Around, Padded};
 use crate::su3::SUBGROUPS;
 use crate::{GaugeField, Su3};
@@ -15,8 +15,6 @@ use crate::{GaugeField, Su3};
 const MAX_SWEEPS: usize = 1000;
 /// Sweeps end once their rotations are smaller than this, summed over the lanes; the next would be far smaller still.
 const SETTLED: f64 = 1e-11;
-
-type Matrix<V> = [Colour<V>; 3];
 
 impl GaugeField {
     /// Collective: the field after one APE step. Time links are left alone.

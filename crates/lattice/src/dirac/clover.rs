@@ -1,7 +1,7 @@
 //! The site-diagonal term A of M: a number for Wilson quarks, two Hermitian 6×6 blocks a site with the clover term.
 //!
-//! A block acts on spins (0, 1) or (2, 3), with index 3 · spin + colour. It is stored as 36 real numbers: entry (i, j)
-//! holds the real part of A_ij for i ≤ j, and the imaginary part of A_ji for i > j.
+//! A block acts on the chiral spins (0, 1) or (2, 3), with index 3 · spin + colour. It is stored as 36 real numbers:
+//! entry (i, j) holds the real part of A_ij for i ≤ j, and the imaginary part of A_ji for i > j.
 
 use std::array::from_fn;
 use std::sync::atomic::{AtomicU64, Ordering};
@@ -9,6 +9,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use compute::{Buffer, Real};
 
 use super::Parity;
+use super::frame::Frame;
 use super::kernel::Factor;
 use super::layout::Layout;
 use crate::gamma::GAMMA;
@@ -29,7 +30,7 @@ pub(super) enum Diagonal<T> {
 }
 
 impl<T: Real> Diagonal<T> {
-    pub fn new(gauge: &GaugeField, action: &Action, layout: &Layout) -> Result<Self> {
+    pub fn new(gauge: &GaugeField, frame: &Frame, action: &Action, layout: &Layout) -> Result<Self> {
         if !action.has_clover() {
             return Ok(Self::Number(action.diagonal()));
         }
@@ -37,7 +38,8 @@ impl<T: Real> Diagonal<T> {
         let first_singular = AtomicU64::new(u64::MAX);
         let blocks = Parity::BOTH.map(|parity| {
             let both = layout.pack::<T, 144>(parity, |index| {
-                let blocks = site_blocks(&links.around(index), action);
+                let u = links.around(index);
+                let blocks = site_blocks(|mu, nu| frame.enter_matrix(index, field_strength(&u, mu, nu)), action);
                 let inverses = blocks.map(|block| {
                     invert(block).unwrap_or_else(|| {
                         first_singular.fetch_min(lattice.region().global_index(index) as u64, Ordering::Relaxed);
@@ -88,10 +90,10 @@ pub(super) fn field_strength(u: &Around<'_, [Su3; 4]>, mu: usize, nu: usize) -> 
     (leaves - leaves.adjoint()) * 0.125
 }
 
-fn site_blocks(u: &Around<'_, [Su3; 4]>, action: &Action) -> [Block; 2] {
+fn site_blocks(field_strength: impl Fn(usize, usize) -> Su3, action: &Action) -> [Block; 2] {
     let mut blocks = [from_fn(|i| from_fn(|j| Complex64::from(if i == j { action.diagonal() } else { 0.0 }))); 2];
     for (mu, nu) in PLANES {
-        let f = field_strength(u, mu, nu) * (-0.5 * action.clover_weight(nu));
+        let f = field_strength(mu, nu) * (-0.5 * action.clover_weight(nu));
         for spin in 0..4 {
             let (other, value) = GAMMA[mu].times(GAMMA[nu]).entry(spin);
             for (a, b) in (0..9).map(|n| (n / 3, n % 3)) {

@@ -1,10 +1,11 @@
-//! What a hop does when it leaves its cell: shuffle the lanes, apply the boundary phase, and take the lanes that come
-//! from another rank out of the halo.
+//! What a hop does when it leaves its cell: shuffle the lanes, apply the boundary phase, take the lanes that come from
+//! another rank out of the halo, and in time multiply by the link that the frame could not remove.
 //!
 //! A halo holds projected half spinors, 12 real numbers a site, for just the lanes that cross the rank's face.
 
 use std::array::from_fn;
 
+use bytemuck::cast;
 use compute::simd::{MAX_BYTES, Shuffle};
 use compute::{Buffer, Real};
 
@@ -12,7 +13,7 @@ use super::Parity;
 use super::layout::{HOPS, Layout};
 use crate::geometry::{coords_of, index_of, step, volume};
 use crate::world::Transfer;
-use crate::{Action, Complex64};
+use crate::{Action, Complex64, Su3};
 
 /// Real numbers in a half spinor.
 pub(super) const HALF_SPINOR: usize = 12;
@@ -27,6 +28,10 @@ pub(super) struct Edge<T> {
     /// The boundary phase, or zero for lanes that the halo supplies. `None` if it is 1 throughout.
     pub factors: Option<LaneFactors<T>>,
     pub face: Option<Face<T>>,
+    /// For a hop in time, by the parity hopped to: the links of the cell's last slice, or backward of its first.
+    pub links: [Buffer<T>; 2],
+    /// Whether nothing at all happens at the edge.
+    pub is_plain: bool,
 }
 
 /// The part of an [`Edge`] that crosses to another rank.
@@ -44,11 +49,8 @@ pub(super) struct Face<T> {
 }
 
 impl<T: Real> Edge<T> {
-    pub fn all(layout: &Layout, action: &Action) -> [Self; HOPS] {
-        from_fn(|hop| Self::new(layout, action, hop))
-    }
-
-    fn new(layout: &Layout, action: &Action, hop: usize) -> Self {
+    /// `link` gives the hop's link at a natural index.
+    pub fn new(layout: &Layout, action: &Action, hop: usize, link: impl Fn(usize) -> Su3 + Sync) -> Self {
         let (mu, forward) = (hop / 2, hop.is_multiple_of(2));
         let (cuts, region) = (layout.cuts, layout.lattice.region());
         let used = |lane: usize| lane < volume(cuts);
@@ -65,11 +67,17 @@ impl<T: Real> Edge<T> {
             [from_fn(|lane| T::narrow(factor(lane).re)), from_fn(|lane| T::narrow(factor(lane).im))]
         };
         let shuffle = Shuffle::new::<T>(layout.lanes, source);
+        let first = if forward { layout.sites() - layout.slice_sites() } else { 0 };
+        let slice = first..first + if mu == 3 { layout.slice_sites() } else { 0 };
+        let links = Parity::BOTH.map(|to| layout.pack_part::<T, 18>(to, slice.clone(), |index| cast(link(index))));
         if layout.lattice.grid()[mu] == 1 {
+            let factors = (phase != Complex64::ONE).then(|| factors(phase, Complex64::ONE));
             return Self {
                 shuffle,
-                factors: (phase != Complex64::ONE).then(|| factors(phase, Complex64::ONE)),
+                factors,
                 face: None,
+                links,
+                is_plain: mu < 3 && cuts[mu] == 1 && factors.is_none(),
             };
         }
 
@@ -89,7 +97,13 @@ impl<T: Real> Edge<T> {
                 }
             }
         }
-        Self { shuffle, factors: Some(factors(Complex64::ZERO, Complex64::ONE)), face: Some(face) }
+        Self {
+            shuffle,
+            factors: Some(factors(Complex64::ZERO, Complex64::ONE)),
+            face: Some(face),
+            links,
+            is_plain: false,
+        }
     }
 }
 

@@ -9,8 +9,9 @@ use compute::threads::{self, Disjoint};
 use compute::{Buffer, Isa, Real};
 
 use super::edges::{Edge, HALF_SPINOR, Halos, faces};
+use super::frame::Frame;
 use super::kernel::{Formula, LINKS, PackFace, Pass, SPINOR, Stencil};
-use super::layout::{HOPS, Layout};
+use super::layout::{HOPS, Layout, SPATIAL_HOPS};
 use super::{MAX_BLOCK, Parity};
 use crate::{Action, GaugeField, Su3};
 
@@ -60,20 +61,17 @@ pub(super) struct Hopping<T> {
 }
 
 impl<T: Precision> Hopping<T> {
-    pub fn new(gauge: &GaugeField, action: &Action, isa: Isa) -> Self {
+    pub fn new(gauge: &GaugeField, frame: &Frame, action: &Action, isa: Isa) -> Self {
         let layout = Layout::new(gauge.lattice(), isa.lanes::<T>());
-        let padded = gauge.padded();
-        let links_at = |index| -> [Su3; HOPS] {
-            let u = padded.around(index);
-            from_fn(|hop| if hop % 2 == 0 { u[hop / 2] } else { u.down(hop / 2)[hop / 2].adjoint() })
-        };
+        let link = frame.links(gauge);
+        let links_at = |index| -> [Su3; SPATIAL_HOPS] { from_fn(|hop| link(index, hop)) };
         let links =
             Parity::BOTH.map(|to| layout.pack::<T, LINKS>(to, |index| cast(links_at(index).map(|u| [u.0[0], u.0[1]]))));
         let third_rows = Parity::BOTH.map(|to| match size_of_val(&links[0][..]) <= IN_CACHE * threads::count() {
             true => layout.pack::<T, { LINKS / 2 }>(to, |index| cast(links_at(index).map(|u| u.0[2]))),
             false => Buffer::zeros(0),
         });
-        let edges = Edge::all(&layout, action);
+        let edges = from_fn(|hop| Edge::new(&layout, action, hop, |index| link(index, hop)));
         Self {
             isa,
             layout,
@@ -101,6 +99,7 @@ impl<T: Precision> Hopping<T> {
             neighbours: &self.layout.neighbours[formula.to as usize],
             edges: &self.edges,
             spatial_weight: self.spatial_weight,
+            crossing_hops: (0..HOPS).map(|hop| u8::from(!self.edges[hop].is_plain) << hop).sum(),
             remote_hops: inputs.map_or(0, |_| faces(&self.edges).map(|(hop, _)| 1 << hop).sum()),
         };
         let sweep = |halos: Option<&[Buffer<T>; HOPS]>| {

@@ -5,8 +5,9 @@
 //! H ψ(x) = Σ_μ w_μ [ (1 − γ_μ) U_μ(x) ψ(x+μ) + (1 + γ_μ) U_μ(x−μ)† ψ(x−μ) ]
 //! ```
 //!
-//! where Γ is 1 or γ5, and P and Q are site-diagonal [`Factor`]s. Each site stores the first two rows of its eight
-//! links, the backward ones already adjoint. They are loaded and completed once, then serve the whole block.
+//! where Γ is 1 or γ5, and P and Q are site-diagonal [`Factor`]s. All is in the [frame](super::frame). Each site
+//! stores the first two rows of its six spatial links, the backward ones already adjoint. They are loaded and completed
+//! once, then serve the whole block.
 #![allow(unsafe_code)]
 
 use std::ops::Range;
@@ -18,15 +19,16 @@ use compute::threads::Disjoint;
 use compute::{Buffer, Real};
 
 use super::edges::{Edge, Face, HALF_SPINOR, LaneFactors};
-use super::layout::{HOPS, Neighbours};
-use super::site::{Hops, Links, Lookahead};
+use super::layout::{HOPS, Neighbours, SPATIAL_HOPS};
+use super::lookahead::Lookahead;
+use super::site::{Hops, Links};
 use super::{MAX_BLOCK, Parity};
-use crate::algebra::{Algebra, Block, Colour, Complex, Spinor, colours};
+use crate::algebra::{Algebra, Block, Colour, Complex, Half, Matrix, Spinor, colours};
 
 /// Real numbers in a spinor.
 pub(super) const SPINOR: usize = 24;
 /// Real numbers in the stored links of a site.
-pub(super) const LINKS: usize = HOPS * 12;
+pub(super) const LINKS: usize = SPATIAL_HOPS * 12;
 
 /// A number times, perhaps, two clover blocks on each site.
 #[derive(Clone, Copy)]
@@ -70,6 +72,8 @@ pub(super) struct Stencil<'a, T> {
     pub neighbours: &'a [Neighbours],
     pub edges: &'a [Edge<T>; HOPS],
     pub spatial_weight: f64,
+    /// The hops to which something happens when they leave the cell, as bits.
+    pub crossing_hops: u8,
     /// The hops that cross to another rank when they leave the cell, as bits.
     pub remote_hops: u8,
 }
@@ -91,18 +95,19 @@ impl<T: Real> Kernel<T> for Pass<'_, T> {
     fn run<L: Lanes<T>>(self, simd: L) {
         let Self { stencil, formula, .. } = self;
         let all_links: &[Links<L::Vector>] = cast_slice(stencil.links);
-        let [hopped, local] =
-            [formula.hopped, formula.local].map(|term| Operand::<T, L::Vector>::new(term, formula.gamma5));
+        let hopped = Operand::<T, L::Vector>::new(formula.hopped, stencil.spatial_weight);
+        let local = Operand::<T, L::Vector>::new(formula.local, 1.0);
+        let (time_weight, exchange) = (T::narrow(2.0 / stencil.spatial_weight), if formula.gamma5 { 2 } else { 0 });
         let numbers = self.sites.start * SPINOR * L::COUNT..self.sites.end * SPINOR * L::COUNT;
         // SAFETY: this pass alone writes these sites.
         let own_sites = self.outputs.iter().map(|output| cast_slice_mut(unsafe { output.range(numbers.clone()) }));
         let mut outputs: ArrayVec<&mut [Spinor<L::Vector>], MAX_BLOCK> = own_sites.collect();
         let (vectors, kept) = (outputs.len(), T::narrow(formula.kept));
 
-        let stored_rows: &[[Colour<L::Vector>; HOPS]] =
+        let stored_rows: &[[Colour<L::Vector>; SPATIAL_HOPS]] =
             if stencil.third_rows.is_empty() { &[] } else { cast_slice(stencil.third_rows) };
         let zero = [[simd.splat(T::zero()); 2]; 3];
-        let (mut rebuilt_rows, mut crossed, mut sum) = ([zero; HOPS], [[zero; 4]; HOPS], [zero; 4]);
+        let (mut rebuilt_rows, mut crossed, mut sum) = ([zero; SPATIAL_HOPS], [[zero; 4]; HOPS], [zero; 4]);
         for site in self.sites.clone() {
             if (stencil.neighbours[site].leaves_cell & stencil.remote_hops != 0) != self.halos.is_some() {
                 continue;
@@ -110,7 +115,7 @@ impl<T: Real> Kernel<T> for Pass<'_, T> {
             let (links, next) =
                 (&all_links[site], stencil.neighbours.get(site + 1).unwrap_or(&stencil.neighbours[site]));
             if stored_rows.is_empty() && !hopped.vectors.is_empty() {
-                for hop in 0..HOPS {
+                for hop in 0..SPATIAL_HOPS {
                     rebuilt_rows[hop] = simd.third_row(&links[hop]);
                 }
             }
@@ -119,13 +124,13 @@ impl<T: Real> Kernel<T> for Pass<'_, T> {
                 let (out, other) =
                     (&mut output[site - self.sites.start], local.vectors.get(vector).map(|other| &other[site]));
                 if let Some(input) = hopped.vectors.get(vector) {
-                    let spinors = self.gather(simd, site, vector, input, &mut crossed);
+                    let (in_space, in_time) = self.gather(simd, site, vector, input, &mut crossed);
                     let blocks = hopped.blocks.get(site).or(local.blocks.get(site));
                     let lookahead = match stored_rows {
                         [] => Some(Lookahead::new(links, blocks, (vector, vectors), input, next, other, out)),
                         _ => None,
                     };
-                    Hops { simd, links, third_rows, spinors, lookahead }.sum(stencil.spatial_weight, &mut sum);
+                    Hops { simd, links, third_rows, in_space, in_time, time_weight, lookahead }.sum(&mut sum);
                     hopped.apply_blocks(simd, site, &mut sum);
                 }
                 let mut product;
@@ -135,30 +140,32 @@ impl<T: Real> Kernel<T> for Pass<'_, T> {
                     local.apply_blocks(simd, site, &mut product);
                     other = Some(&product);
                 }
-                let (sum, other) = ((&hopped.weights, &sum), other.map(|other| (&local.weights, other)));
+                let (sum, other) = ((hopped.weight, &sum), other.map(|other| (local.weight, other)));
                 match (other, formula.kept != 0.0) {
-                    (None, false) => combine(simd, [sum], None, out),
-                    (None, true) => combine(simd, [sum], Some(kept), out),
-                    (Some(other), false) => combine(simd, [sum, other], None, out),
-                    (Some(other), true) => combine(simd, [sum, other], Some(kept), out),
+                    (None, false) => combine(simd, [sum], exchange, None, out),
+                    (None, true) => combine(simd, [sum], exchange, Some(kept), out),
+                    (Some(other), false) => combine(simd, [sum, other], exchange, None, out),
+                    (Some(other), true) => combine(simd, [sum, other], exchange, Some(kept), out),
                 }
             }
         }
     }
 }
 
-/// out = Σ weights · spinor + kept · out, with a weight for each spin.
+/// out = Σ weight · spinor + kept · out, where spin s of the result takes spin s ^ `exchange` of the terms.
 #[inline(always)]
 fn combine<T: Real, L: Lanes<T>, const N: usize>(
     simd: L,
-    terms: [(&[T; 4], &Spinor<L::Vector>); N],
+    terms: [(T, &Spinor<L::Vector>); N],
+    exchange: usize,
     kept: Option<T>,
     out: &mut Spinor<L::Vector>,
 ) {
     for (spin, out) in out.iter_mut().enumerate() {
-        let mut total = colours!(c => simd.scale(simd.splat(terms[0].0[spin]), terms[0].1[spin][c]));
-        for (weights, psi) in &terms[1..] {
-            total = colours!(c => simd.add_scaled(total[c], simd.splat(weights[spin]), psi[spin][c]));
+        let spin = (spin ^ exchange) % 4;
+        let mut total = colours!(c => simd.scale(simd.splat(terms[0].0), terms[0].1[spin][c]));
+        for &(weight, psi) in &terms[1..] {
+            total = colours!(c => simd.add_scaled(total[c], simd.splat(weight), psi[spin][c]));
         }
         if let Some(kept) = kept {
             total = colours!(c => simd.add_scaled(total[c], simd.splat(kept), out[c]));
@@ -171,34 +178,32 @@ fn combine<T: Real, L: Lanes<T>, const N: usize>(
 struct Operand<'a, T, V> {
     vectors: ArrayVec<&'a [Spinor<V>], MAX_BLOCK>,
     blocks: &'a [[Block<V>; 2]],
-    /// The factor's number on each spin, with the sign of Γ.
-    weights: [T; 4],
+    weight: T,
 }
 
 impl<'a, T: Real, V: bytemuck::Pod> Operand<'a, T, V> {
-    fn new(term: Option<Term<'a, T>>, gamma5: bool) -> Self {
+    fn new(term: Option<Term<'a, T>>, scale: f64) -> Self {
         let (Factor { weight, blocks }, vectors) = term.unwrap_or((Factor::number(0.0), &[]));
-        let lower = if gamma5 { -weight } else { weight };
         Self {
             vectors: vectors.iter().map(|vector| cast_slice(vector)).collect(),
             blocks: blocks.map_or(&[], cast_slice),
-            weights: [weight, weight, lower, lower].map(T::narrow),
+            // The half undoes the doubling in `blocks_times`.
+            weight: T::narrow(scale * weight * if blocks.is_some() { 0.5 } else { 1.0 }),
         }
     }
 
     #[inline(always)]
     fn apply_blocks<L: Lanes<T, Vector = V>>(&self, simd: L, site: usize, psi: &mut Spinor<V>) {
         if let Some(blocks) = self.blocks.get(site) {
-            for (block, spins) in blocks.iter().zip(psi.as_chunks_mut().0) {
-                *spins = simd.block_times(block, spins);
-            }
+            simd.blocks_times(blocks, psi);
         }
     }
 }
 
 impl<T: Real> Pass<'_, T> {
-    /// The eight neighbours of a site. One beyond the cell is replaced by a spinor in `crossed` whose first two spins
-    /// are its projection, in this site's lanes. The last two stay zero, so projecting it again changes nothing.
+    /// The neighbours of a site, as [`Hops`] takes them. One beyond the cell is replaced by a spinor in `crossed` whose
+    /// first two spins are its projection, in this site's lanes. The last two stay zero, so projecting it again changes
+    /// nothing.
     #[inline(always)]
     fn gather<'s, L: Lanes<T>>(
         &self,
@@ -207,47 +212,58 @@ impl<T: Real> Pass<'_, T> {
         vector: usize,
         input: &'s [Spinor<L::Vector>],
         crossed: &'s mut [Spinor<L::Vector>; HOPS],
-    ) -> [&'s Spinor<L::Vector>; HOPS] {
+    ) -> Gathered<'s, L::Vector> {
         let neighbours = &self.stencil.neighbours[site];
+        let crossing = neighbours.leaves_cell & self.stencil.crossing_hops;
         macro_rules! each_hop {
             ($($hop:literal $place:ident),*) => {{
                 let [$($place),*] = crossed;
                 [$({
                     let neighbour = &input[neighbours.site[$hop] as usize];
-                    if neighbours.leaves_cell >> $hop & 1 == 0 {
+                    if crossing >> $hop & 1 == 0 {
                         neighbour
                     } else {
-                        [$place[0], $place[1]] = simd.half_spinor($hop, neighbour);
-                        self.cross(simd, $hop, site, vector, $place);
+                        let half = &mut $place.as_chunks_mut().0[usize::from($hop == 7)];
+                        *half = simd.half_spinor($hop, neighbour);
+                        self.cross(simd, $hop, site, vector, half);
                         &*$place
                     }
                 }),*]
             }};
         }
-        each_hop!(0 a, 1 b, 2 c, 3 d, 4 e, 5 f, 6 g, 7 h)
+        let [in_space @ .., ahead, behind] = each_hop!(0 a, 1 b, 2 c, 3 d, 4 e, 5 f, 6 g, 7 h);
+        (in_space, [&ahead.as_chunks().0[0], &behind.as_chunks().0[1]])
     }
 
     /// Takes a half spinor over the edge of its cell.
     #[inline(always)]
-    fn cross<L: Lanes<T>>(&self, simd: L, hop: usize, site: usize, vector: usize, spinor: &mut Spinor<L::Vector>) {
-        let (edge, half) = (&self.stencil.edges[hop], spinor[..2].as_flattened_mut());
-        for z in half.iter_mut() {
+    fn cross<L: Lanes<T>>(&self, simd: L, hop: usize, site: usize, vector: usize, half: &mut Half<L::Vector>) {
+        let (edge, to) = (&self.stencil.edges[hop], self.formula.to);
+        for z in half.as_flattened_mut() {
             *z = simd.shuffled(*z, &edge.shuffle);
         }
-        let Some(factors) = &edge.factors else { return };
-        for z in half.iter_mut() {
-            *z = simd.times(load_factors(simd, factors), *z);
+        if let Some(factors) = &edge.factors {
+            for z in half.as_flattened_mut() {
+                *z = simd.times(load_factors(simd, factors), *z);
+            }
         }
-        let (Some(face), Some(halos)) = (&edge.face, self.halos) else { return };
-        let (to, lanes) = (self.formula.to, face.lanes.len());
-        let place = face.place[to as usize][site] as usize;
-        let received = &halos[hop][vector * face.len(to) + place * HALF_SPINOR * lanes..];
-        for (n, z) in half.iter_mut().enumerate() {
-            let value = [simd.load(&received[2 * n * lanes..]), simd.load(&received[(2 * n + 1) * lanes..])];
-            *z = simd.add_times(*z, load_factors(simd, &face.factors), simd.shuffled(value, &face.shuffle));
+        if let (Some(face), Some(halos)) = (&edge.face, self.halos) {
+            let (place, lanes) = (face.place[to as usize][site] as usize, face.lanes.len());
+            let received = &halos[hop][vector * face.len(to) + place * HALF_SPINOR * lanes..];
+            for (n, z) in half.as_flattened_mut().iter_mut().enumerate() {
+                let value = [simd.load(&received[2 * n * lanes..]), simd.load(&received[(2 * n + 1) * lanes..])];
+                *z = simd.add_times(*z, load_factors(simd, &face.factors), simd.shuffled(value, &face.shuffle));
+            }
+        }
+        if hop >= SPATIAL_HOPS {
+            let links: &[Matrix<L::Vector>] = cast_slice(&edge.links[to as usize]);
+            let link = &links[site % links.len()];
+            *half = [simd.matrix_times(link, &half[0]), simd.matrix_times(link, &half[1])];
         }
     }
 }
+
+type Gathered<'a, V> = ([&'a Spinor<V>; SPATIAL_HOPS], [&'a Half<V>; 2]);
 
 #[inline(always)]
 fn load_factors<T: Real, L: Lanes<T>>(simd: L, factors: &LaneFactors<T>) -> Complex<L::Vector> {

@@ -9,6 +9,7 @@
 
 use std::array::from_fn;
 use std::cmp::Reverse;
+use std::ops::Range;
 
 use compute::{Buffer, Real, threads};
 
@@ -18,6 +19,7 @@ use crate::{Coords, Lattice, decomposition};
 
 /// Hop 2μ goes forward along μ, and hop 2μ + 1 backward.
 pub(super) const HOPS: usize = 8;
+pub(super) const SPATIAL_HOPS: usize = 6;
 
 /// Marks a spare lane.
 const SPARE: u32 = u32::MAX;
@@ -82,29 +84,45 @@ impl Layout {
         self.neighbours[0].len()
     }
 
+    /// Vector sites of one parity in a time slice of the cell.
+    pub fn slice_sites(&self) -> usize {
+        self.sites() * self.cuts[3] / self.lattice.region().local[3]
+    }
+
     /// The field with the `N` numbers `values(natural index)` on each site of `parity`.
     pub fn pack<T: Real, const N: usize>(
         &self,
         parity: Parity,
         values: impl Fn(usize) -> [f64; N] + Sync,
     ) -> Buffer<T> {
-        let mut field = Buffer::zeros(self.sites() * N * self.lanes);
-        self.update(parity, &mut field, values, |old, new| *old = T::narrow(new));
+        self.pack_part(parity, 0..self.sites(), values)
+    }
+
+    /// These vector sites of the same.
+    pub fn pack_part<T: Real, const N: usize>(
+        &self,
+        parity: Parity,
+        sites: Range<usize>,
+        values: impl Fn(usize) -> [f64; N] + Sync,
+    ) -> Buffer<T> {
+        let mut field = Buffer::zeros(sites.len() * N * self.lanes);
+        self.update(parity, sites, &mut field, values, |old, new| *old = T::narrow(new));
         field
     }
 
-    /// Calls `merge(stored, given)` on each of the numbers that [`pack`](Self::pack) would store.
+    /// Calls `merge(stored, given)` on each of the numbers that [`pack_part`](Self::pack_part) would store.
     pub fn update<T: Real, const N: usize>(
         &self,
         parity: Parity,
+        sites: Range<usize>,
         field: &mut [T],
         values: impl Fn(usize) -> [f64; N] + Sync,
         merge: impl Fn(&mut T, f64) + Sync,
     ) {
         const SITES_PER_TASK: usize = 16;
-        assert_eq!(field.len(), self.sites() * N * self.lanes, "a vector of the wrong length");
+        assert_eq!(field.len(), sites.len() * N * self.lanes, "a vector of the wrong length");
         threads::for_each_chunk(field, SITES_PER_TASK * N * self.lanes, |task, chunk| {
-            let natural = self.natural[parity as usize].chunks(self.lanes).skip(task * SITES_PER_TASK);
+            let natural = self.natural[parity as usize].chunks(self.lanes).skip(sites.start + task * SITES_PER_TASK);
             for (site, natural) in chunk.chunks_mut(N * self.lanes).zip(natural) {
                 for (lane, &index) in natural.iter().enumerate().filter(|&(_, &index)| index != SPARE) {
                     let values = values(index as usize);

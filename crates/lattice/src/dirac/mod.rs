@@ -11,9 +11,11 @@
 
 mod clover;
 mod edges;
+mod frame;
 mod hopping;
 mod kernel;
 mod layout;
+mod lookahead;
 mod reference;
 mod site;
 mod vectors;
@@ -24,6 +26,7 @@ use arrayvec::ArrayVec;
 use compute::{Buffer, Isa};
 
 use self::clover::Diagonal;
+use self::frame::Frame;
 use self::hopping::Hopping;
 pub use self::hopping::Precision;
 use self::kernel::{Factor, Formula, Term};
@@ -54,10 +57,13 @@ impl Parity {
 
 /// The Wilson-clover operator in precision `T`, on the SIMD kernel.
 ///
-/// Its *vectors* are spinor fields on one parity in the kernel's own layout: [`Buffer`]s of [`vector_len`](Self::vector_len)
-/// numbers, made by [`pack`](Self::pack). A *block* is up to [`MAX_BLOCK`] of them; each link is loaded once for the
-/// block. Every method that applies the operator is collective, and panics on a vector of another length or alignment.
+/// Its *vectors* are spinor fields on one parity in the kernel's own layout, gauge and spin basis: [`Buffer`]s of
+/// [`vector_len`](Self::vector_len) numbers, made by [`pack`](Self::pack). They have the inner products of the fields,
+/// and mean nothing to an operator on other links. A *block* is up to [`MAX_BLOCK`] of them; each link is loaded once
+/// for the block. Every method that applies the operator is collective, and panics on a vector of another length or
+/// alignment.
 pub struct Dirac<T> {
+    frame: Frame,
     hopping: Hopping<T>,
     diagonal: Diagonal<T>,
     even_scratch: Mutex<Vec<Buffer<T>>>,
@@ -80,9 +86,10 @@ impl<T: Precision> Dirac<T> {
         if defect > SU3_TOLERANCE {
             return Err(Error::NotProjected(defect));
         }
-        let hopping = Hopping::new(gauge, action, isa);
-        let diagonal = Diagonal::new(gauge, action, &hopping.layout)?;
-        Ok(Self { hopping, diagonal, even_scratch: Mutex::default() })
+        let frame = Frame::new(gauge);
+        let hopping = Hopping::new(gauge, &frame, action, isa);
+        let diagonal = Diagonal::new(gauge, &frame, action, &hopping.layout)?;
+        Ok(Self { frame, hopping, diagonal, even_scratch: Mutex::default() })
     }
 
     /// Where the operator acts.

@@ -28,27 +28,27 @@ impl<T: Precision> Dirac<T> {
 
     /// The sites of `field` with this parity, as a vector.
     pub fn pack(&self, field: &SpinorField, parity: Parity) -> Buffer<T> {
-        self.hopping.layout.pack::<T, SPINOR>(parity, |index| cast(field.sites()[index]))
+        let mut vector = self.zeros();
+        self.fill(&mut vector, parity, |index| field.sites()[index]);
+        vector
     }
 
     /// All of `field`: its even vector followed by its odd one.
     pub fn pack_full(&self, field: &SpinorField) -> Buffer<T> {
         let mut both = Buffer::zeros(2 * self.vector_len());
         for (parity, half) in Parity::BOTH.into_iter().zip(both.chunks_mut(self.vector_len())) {
-            let values = |index| cast(field.sites()[index]);
-            self.hopping.layout.update::<T, SPINOR>(parity, half, values, |old, new| *old = T::narrow(new));
+            self.fill(half, parity, |index| field.sites()[index]);
         }
         both
     }
 
-    /// Fills a vector with numbers uniform in (−1, 1) that are the same for any threads, ranks and layout.
+    /// Fills a vector with a field of numbers uniform in (−1, 1), the same for any threads, ranks and layout.
     pub fn randomize(&self, seed: u64, parity: Parity, vector: &mut [T]) {
         let region = self.lattice().region();
-        let values = |index| {
+        self.fill(vector, parity, |index| {
             let mut rng = keyed_rng(&[seed, region.global_index(index) as u64]);
-            std::array::from_fn(|_| 2.0 * rng.random::<f64>() - 1.0)
-        };
-        self.hopping.layout.update::<T, SPINOR>(parity, vector, values, |old, new| *old = T::narrow(new));
+            cast(std::array::from_fn::<_, SPINOR, _>(|_| 2.0 * rng.random::<f64>() - 1.0))
+        });
     }
 
     /// The field with these even and odd vectors.
@@ -64,7 +64,9 @@ impl<T: Precision> Dirac<T> {
 
     /// The odd vector with these values on the sites of [`Region::checkerboard`](crate::Region::checkerboard).
     pub fn pack_checkerboard(&self, sites: &[Spinor]) -> Buffer<T> {
-        self.hopping.layout.pack::<T, SPINOR>(Parity::Odd, |index| cast(sites[index / 2]))
+        let mut vector = self.zeros();
+        self.fill(&mut vector, Parity::Odd, |index| sites[index / 2]);
+        vector
     }
 
     /// The inverse of [`pack_checkerboard`](Self::pack_checkerboard).
@@ -77,13 +79,19 @@ impl<T: Precision> Dirac<T> {
         sites
     }
 
-    /// y += factor · x on odd sites, where `x` is a vector of the operator `other`.
+    /// y += factor · x on odd sites, where `x` is a vector of `other`, an operator on the same gauge field.
     pub fn add_from<U: Precision>(&self, y: &mut [T], factor: f64, other: &Dirac<U>, x: &[U]) {
         let values = |index| other.hopping.layout.read::<U, SPINOR>(x, index);
-        self.hopping.layout.update(Parity::Odd, y, values, |old, new| *old += T::narrow(factor * new));
+        let layout = &self.hopping.layout;
+        layout.update(Parity::Odd, 0..layout.sites(), y, values, |old, new| *old += T::narrow(factor * new));
+    }
+
+    fn fill(&self, vector: &mut [T], parity: Parity, spinor: impl Fn(usize) -> Spinor + Sync) {
+        let (layout, values) = (&self.hopping.layout, |index| cast(self.frame.enter(index, &spinor(index))));
+        layout.update::<T, SPINOR>(parity, 0..layout.sites(), vector, values, |old, new| *old = T::narrow(new));
     }
 
     fn site(&self, vector: &[T], index: usize) -> Spinor {
-        cast(self.hopping.layout.read::<T, SPINOR>(vector, index))
+        self.frame.leave(index, &cast(self.hopping.layout.read::<T, SPINOR>(vector, index)))
     }
 }
