@@ -24,13 +24,13 @@ impl Matrix {
         Ok(Self { single: Dirac::new(gauge, &action)?, double: Dirac::new(gauge, &action)? })
     }
 
-    /// The space of Lan-DR or of Minres-DR once nine tenths of its pairs are good, and the matvecs that it took.
+    /// The space of Lan-DR or of Minres-DR once 95% of its pairs are good, and the matvecs that it took.
     fn space(&self, keep: usize, is_galerkin: bool) -> Result<(DeflationSpace<Complex64>, usize)> {
         let q = DiracOperator::new(&self.single, Form::EvenOdd);
         let mut b = Buffer::<Complex32>::zeros(q.vector_len());
         q.randomize(1, &mut b);
         let options =
-            Options::default().with_basis(keep + 100, keep).with_eigenpairs(keep * 9 / 10, 2e-3).with_tolerance(1e-3);
+            Options::default().with_basis(keep + 100, keep).with_eigenpairs(keep * 19 / 20, 2e-3).with_tolerance(1e-3);
         let first = if is_galerkin { krylov::lan_dr } else { krylov::minres_dr }(&q, Problem::new(&b), &options)?;
         let (pairs, mut space) = (&first.deflation, DeflationSpace::default());
         for (i, vector) in pairs.vectors().iter().enumerate() {

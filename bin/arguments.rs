@@ -148,6 +148,6 @@ pub fn open_gauge(path: &Path, reading: &Reading, world: World) -> Result<lattic
 }
 
 pub fn read_text(path: &Path) -> Result<String> {
-    crate::encoding::decode(lattice::io::MappedFile::open(path)?.bytes())
+    crate::encoding::decode(lattice::internal::MappedFile::open(path)?.bytes())
         .map_err(|problem| Failure::in_file(path, problem))
 }

@@ -5,7 +5,7 @@ use krylov::{DeflationSpace, Operator, Options, Problem, Solution};
 use rand::RngExt;
 
 pub fn normal(n: usize, seed: u64) -> Vec<f64> {
-    lattice::keyed_rng(&[seed]).sample_iter(rand_distr::StandardNormal).take(n).collect()
+    lattice::internal::keyed_rng(&[seed]).sample_iter(rand_distr::StandardNormal).take(n).collect()
 }
 
 /// A diagonal matrix. Its right-hand sides are N(0, 1), numbered within a seed.

@@ -83,7 +83,7 @@ fn sigkill_at_seeded_moments_never_leaves_a_partial_file() {
     let sandbox = Sandbox::with_field("4x4x4x8");
     let clock = std::time::Instant::now();
     sandbox.ok(&format!("{LONG} --out whole"));
-    let (duration, mut rng, mut kills) = (clock.elapsed(), lattice::keyed_rng(&[1]), 0);
+    let (duration, mut rng, mut kills) = (clock.elapsed(), lattice::internal::keyed_rng(&[1]), 0);
     while kills < 40 {
         let _ = std::fs::remove_dir_all(sandbox.path("o"));
         while !sandbox.path("o/g/report.json").exists() {

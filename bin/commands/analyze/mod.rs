@@ -7,7 +7,7 @@ use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 use lattice::World;
-use lattice::io::AtomicFile;
+use lattice::internal::AtomicFile;
 use propagator::analysis::{Analysis, AnalysisOptions};
 
 use crate::exit::{Exit, Failure, Result};

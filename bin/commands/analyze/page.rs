@@ -1,6 +1,6 @@
 //! An analysis as one HTML page that needs no other file and no script.
 
-use lattice::io::escape_xml;
+use lattice::internal::escape_xml;
 use propagator::analysis::{Analysis, Channel, ChiralFit, Estimate};
 
 use super::tables;

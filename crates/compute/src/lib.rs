@@ -1,7 +1,8 @@
 //! What the lattice kernels and the Krylov solvers both need from the machine: threads with a stable share of the
 //! work, aligned memory, and SIMD chosen at run time.
 //!
-//! This crate serves the other quarkprop crates. They re-export the types that their users meet.
+//! This crate serves the other quarkprop crates. They re-export the types that their users meet, and all else here
+//! may change in any release.
 
 mod block;
 mod buffer;

@@ -19,6 +19,7 @@ pub enum Form {
     /// Q²: positive definite.
     EvenOddSquared,
     /// 1 − Kⁿ, the even-odd operator under a polynomial preconditioner: not Hermitian. See [`Dirac::apply_neumann`].
+    #[doc(hidden)]
     Neumann {
         /// n.
         degree: usize,
@@ -109,6 +110,9 @@ impl<T: Precision> Operator for DiracOperator<'_, T> {
     fn randomize(&self, seed: u64, x: &mut [Complex<T>]) {
         let halves = cast_slice_mut(x).chunks_mut(self.dirac.vector_len());
         // The odd half comes last, and is the only one in the even-odd forms.
-halves.rev().zip([Parity::Odd, Parity::Even]).for_each(|(half, parity)| self.dirac.randomize(seed, parity, half));
+        halves
+            .rev()
+            .zip([Parity::Odd, Parity::Even])
+            .for_each(|(half, parity)| self.dirac.randomize(seed, parity, half));
     }
 }

@@ -9,6 +9,7 @@ pub enum Error {
     Options(String),
     /// A vector does not fit the operator.
     #[error("{what} has {found} entries where {expected} are needed")]
+    #[non_exhaustive]
     Length {
         /// Which vector.
         what: &'static str,

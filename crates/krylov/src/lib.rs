@@ -47,6 +47,7 @@ mod restarted;
 mod run;
 mod solution;
 mod sparse;
+mod system;
 
 pub use compute::Buffer;
 pub use deflation::DeflationSpace;

@@ -6,11 +6,12 @@
 
 use compute::{Buffer, Real};
 
-use crate::Outcome;
 use crate::algebra::Space;
 use crate::deflation::Projector;
 use crate::related::EarlierSolutions;
-use crate::run::{Run, System};
+use crate::run::Run;
+use crate::system::System;
+use crate::{DeflationSpace, Error, Operator, Options, Outcome, Problem, Scalar, Solution};
 
 /// The state of a method for one system.
 pub(crate) trait Recurrence<T: Real>: Sized {
@@ -34,6 +35,20 @@ pub(crate) struct Active<'s, 'b, T, R> {
     /// The estimated residual norm.
     pub norm: f64,
     goal: f64,
+}
+
+/// The whole method of the recurrence `R`, after a projection over `deflation`, which may be empty.
+pub(crate) fn deflated<A: Operator + ?Sized, R: Recurrence<<A::Scalar as Scalar>::Real>>(
+    a: &A,
+    deflation: &DeflationSpace<A::Scalar>,
+    problem: Problem<'_, A::Scalar>,
+    options: &Options,
+) -> Result<Solution<A::Scalar>, Error> {
+    deflation.check_fits(a.vector_len())?;
+    crate::run::run(a, problem, options, |run, systems| {
+        solve::<_, R>(run, systems, &deflation.projector());
+        Ok(())
+    })
 }
 
 /// Solves all systems that have no outcome yet.

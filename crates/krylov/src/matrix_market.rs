@@ -16,6 +16,7 @@ const ROUNDING: f64 = 1e-14;
 pub enum Error {
     /// The text breaks the format.
     #[error("line {line}: {problem}")]
+    #[non_exhaustive]
     Syntax {
         /// Counted from 1.
         line: usize,
@@ -27,6 +28,7 @@ pub enum Error {
     NotSquare(usize, usize),
     /// An entry is not the conjugate of its mirror image. Rows and columns count from 1, as in the file.
     #[error("the matrix is not Hermitian: entry ({row}, {column}) is {value}, and entry ({column}, {row}) is {mirror}")]
+    #[non_exhaustive]
     NotHermitian {
         /// The entry's row.
         row: usize,

@@ -1,14 +1,13 @@
-//! What surrounds every method: checking the input, the state of each system, its verdict, and the result.
+//! What surrounds every method: checking the input, each system's verdict, and the result.
 
 use bytemuck::cast_slice;
 use compute::{Buffer, Real};
 
 use crate::algebra::Space;
 use crate::problem::Watcher;
-use crate::{Column, Cycle, DeflationSpace, Error, MAX_BLOCK, Operator, Options, Outcome, Problem, Progress};
-use crate::{Sample, Scalar, Solution, Warning};
-
-const MAX_SAMPLES: usize = 2048;
+use crate::system::System;
+use crate::{Cycle, DeflationSpace, Error, MAX_BLOCK, Operator, Options, Outcome, Problem, Progress};
+use crate::{Scalar, Solution, Warning};
 
 /// One call of a method.
 pub(crate) struct Run<'a, 'w, T> {
@@ -37,21 +36,8 @@ impl<T: Real> Run<'_, '_, T> {
     /// Notes a system's estimated residual norm in its history and tells the watcher.
     pub fn record(&mut self, system: &mut System<'_, T>, norm: f64, cycle: Option<&Cycle>) {
         system.estimate = norm / system.b_norm;
-        let sample = Sample { matvecs: system.matvecs, residual: system.estimate };
-        let history = &mut system.history;
-        if history.len() == MAX_SAMPLES {
-            let mut keep = false;
-            history.retain(|_| {
-                keep = !keep;
-                keep
-            });
-            system.sample_every *= 2;
-        }
-        if system.samples_offered.is_multiple_of(system.sample_every) {
-            history.push(sample);
-        }
-        system.samples_offered += 1;
-        self.report(Progress { column: system.column, matvecs: sample.matvecs, residual: sample.residual, cycle });
+        system.note_estimate();
+        self.report(Progress { column: system.column, matvecs: system.matvecs, residual: system.estimate, cycle });
     }
 
     /// b − A x for each system, whose `residual` becomes its relative norm. The product is not charged to the system.
@@ -87,76 +73,6 @@ impl<T: Real> Run<'_, '_, T> {
     pub fn interruption(&self, system: &System<'_, T>) -> Option<Outcome> {
         let limit = (system.matvecs >= self.max_matvecs()).then_some(Outcome::LimitReached);
         self.stopped.then_some(Outcome::Stopped).or(limit)
-    }
-}
-
-/// One right-hand side and its iterate. Both are scaled by `scale`, so that no square overflows or underflows.
-pub(crate) struct System<'b, T> {
-    column: usize,
-    b: &'b [T],
-    scale: f64,
-    pub b_norm: f64,
-    pub x: Buffer<T>,
-    pub x_is_zero: bool,
-    pub matvecs: usize,
-    /// The relative residual, as last recomputed and as last estimated.
-    pub residual: f64,
-    pub estimate: f64,
-    last_judged: f64,
-    /// The outcome if the residual should turn out not to have fallen.
-    pub if_stuck: Outcome,
-    pub outcome: Option<Outcome>,
-    history: Vec<Sample>,
-    samples_offered: usize,
-    sample_every: usize,
-}
-
-impl<'b, T: Real> System<'b, T> {
-    fn new(space: &Space<'_, T>, column: usize, b: &'b [T], guess: Option<&[T]>) -> Result<Self, Error> {
-        let mean_size = |x: &[T], what| {
-            let n = space.order.max(1) as f64;
-            let [mean] =
-                space.reduce(space.sweep(1, [], |at, []| [at.of(x).iter().map(|x| x.widen().abs() / n).sum()]));
-            if mean.is_finite() { Ok(mean) } else { Err(Error::NotFinite(what)) }
-        };
-        let (mut scale, mut b_norm) = (1.0, space.norm(b));
-        if !(1e-6..1e6).contains(&b_norm) {
-            let limit = T::max_value().widen().log2() - 2.0;
-            scale = (-mean_size(b, "a right-hand side")?.log2()).clamp(-limit, limit).round().exp2();
-            b_norm = space.reduce(space.update(&mut space.zeros(), 0.0, [(scale, b)]))[0].sqrt();
-        }
-        let (mut x, guess) = (space.zeros(), guess.filter(|_| b_norm > 0.0));
-        if let Some(guess) = guess {
-            mean_size(guess, "an initial guess")?;
-            space.update(&mut x, 0.0, [(scale, guess)]);
-        }
-        let residual = f64::from(b_norm > 0.0);
-        Ok(Self {
-            column,
-            b,
-            scale,
-            b_norm,
-            x,
-            x_is_zero: guess.is_none(),
-            matvecs: 0,
-            residual,
-            estimate: residual,
-            last_judged: f64::INFINITY,
-            if_stuck: Outcome::Stagnated,
-            outcome: (b_norm == 0.0).then_some(Outcome::Converged),
-            history: Vec::with_capacity(MAX_SAMPLES),
-            samples_offered: 0,
-            sample_every: 1,
-        })
-    }
-
-    fn finish(mut self, space: &Space<'_, T>) -> Column<T> {
-        if self.scale != 1.0 {
-            space.scale(&mut self.x, self.scale.recip());
-        }
-        self.history.shrink_to_fit();
-        let Self { x, residual, matvecs, history, .. } = self;
-        Column { x, outcome: self.outcome.unwrap_or(Outcome::Stopped), residual, matvecs, history }
     }
 }
 

@@ -129,6 +129,7 @@ pub struct Cycle {
 #[non_exhaustive]
 pub enum Warning {
     /// The basis lost orthogonality beyond 10 √ε, so the pairs may be inaccurate or repeated.
+    #[non_exhaustive]
     LostOrthogonality {
         /// When.
         cycle: usize,
@@ -136,6 +137,7 @@ pub enum Warning {
         loss: f64,
     },
     /// The projected matrix was singular, so the cycles went on for the eigenpairs alone.
+    #[non_exhaustive]
     SingularProjection {
         /// When.
         cycle: usize,

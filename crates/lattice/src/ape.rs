@@ -160,7 +160,8 @@ fn aligning<L: Lanes<f64>>(
 #[cfg(test)]
 mod tests {
     use crate::gauge::staples;
-    use crate::{GaugeField, Lattice, Su3, keyed_rng};
+    use crate::random::keyed_rng;
+    use crate::{GaugeField, Lattice, Su3};
 
     #[test]
     fn no_su3_matrix_overlaps_more_than_the_smeared_link() {

@@ -13,6 +13,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 pub enum Error {
     /// A lattice size is malformed, odd or beyond the limits.
     #[error("lattice size {size}: {reason}")]
+    #[non_exhaustive]
     Size {
         /// The size as given.
         size: String,
@@ -21,6 +22,7 @@ pub enum Error {
     },
     /// A physical parameter is out of range.
     #[error("{name} must be {expected}, not {value}")]
+    #[non_exhaustive]
     Parameter {
         /// The parameter.
         name: &'static str,
@@ -40,6 +42,7 @@ pub enum Error {
     SingularClover(Coords),
     /// A file's content is wrong.
     #[error("{}: {problem}", path.display())]
+    #[non_exhaustive]
     File {
         /// The file.
         path: PathBuf,
@@ -48,6 +51,7 @@ pub enum Error {
     },
     /// The operating system refused a read or a write.
     #[error("{}: {source}", path.display())]
+    #[non_exhaustive]
     Io {
         /// The file or folder.
         path: PathBuf,
@@ -61,6 +65,7 @@ pub enum Error {
 
 impl Error {
     /// For `map_err`: names the file on which an operation failed.
+    #[doc(hidden)]
     pub fn io(path: &Path) -> impl Fn(std::io::Error) -> Self + '_ {
         |source| Self::Io { path: path.into(), source }
     }
@@ -93,6 +98,7 @@ pub enum FileProblem {
     },
     /// The data do not match the stored checksum.
     #[error("checksum mismatch: stored {stored}, computed {computed}")]
+    #[non_exhaustive]
     Checksum {
         /// The checksum in the file.
         stored: String,
@@ -101,6 +107,7 @@ pub enum FileProblem {
     },
     /// The data do not reproduce an observable in the header.
     #[error("{name} mismatch: stored {stored}, computed {computed}")]
+    #[non_exhaustive]
     Observable {
         /// `plaquette` or `link trace`.
         name: &'static str,
@@ -128,6 +135,7 @@ pub enum FileProblem {
 
 impl FileProblem {
     /// This problem as an error that names `path`.
+    #[doc(hidden)]
     pub fn in_file(self, path: &Path) -> Error {
         Error::File { path: path.into(), problem: self }
     }

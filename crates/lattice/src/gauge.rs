@@ -7,7 +7,8 @@ use compute::Buffer;
 use crate::geometry::for_each_site;
 use crate::io::Checksum;
 use crate::padded::{Around, Padded};
-use crate::{Lattice, Su3, keyed_rng};
+use crate::random::keyed_rng;
+use crate::{Lattice, Su3};
 
 /// Links further than this from SU(3) are projected onto it before they enter a Dirac operator.
 pub(crate) const SU3_TOLERANCE: f64 = 1e-12;

@@ -146,6 +146,7 @@ impl Region {
     }
 
     /// The sites of one parity, as an array half as long in x. Site `index` of the box is its site `index / 2`.
+    #[doc(hidden)]
     pub fn checkerboard(&self) -> Self {
         let halve = |[x, y, z, t]: Coords| [x / 2, y, z, t];
         Self { global: halve(self.global), local: halve(self.local), origin: halve(self.origin) }

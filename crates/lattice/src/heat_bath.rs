@@ -10,8 +10,9 @@ use rand::{Rng, RngExt};
 
 use crate::gauge::staples;
 use crate::geometry::{for_each_site, parity_of};
+use crate::random::keyed_rng;
 use crate::su3::{Quaternion, SUBGROUPS};
-use crate::{Complex64, Dims, Error, GaugeField, Lattice, Result, Su3, keyed_rng};
+use crate::{Complex64, Dims, Error, GaugeField, Lattice, Result, Su3};
 
 const OVERRELAXATIONS: usize = 4;
 

@@ -45,8 +45,18 @@ pub use gauge::GaugeField;
 pub use geometry::{Coords, Dims, Lattice, Region};
 pub use heat_bath::HeatBath;
 pub use num_complex::Complex64;
-pub use random::keyed_rng;
 pub use smear::Smearing;
 pub use spinor::{Spinor, SpinorField};
 pub use su3::Su3;
 pub use world::World;
+
+/// For the other quarkprop crates alone. Like every hidden item, these may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::io::atomic::AtomicFile;
+    pub use crate::io::mapped::MappedFile;
+    pub use crate::io::number::Number;
+    pub use crate::io::scidac::{FieldKind, ScidacFile, ScidacWriter};
+    pub use crate::io::xml::{escape_xml, xml_element};
+    pub use crate::random::keyed_rng;
+}

@@ -3,7 +3,8 @@
 use compute::Buffer;
 
 use crate::geometry::for_each_site;
-use crate::{Complex64, Lattice, keyed_rng, random};
+use crate::random::keyed_rng;
+use crate::{Complex64, Lattice, random};
 
 /// The value at one site, by spin and colour.
 pub type Spinor = [[Complex64; 3]; 4];

@@ -23,6 +23,7 @@ impl Su3 {
     };
 
     /// An SU(3) matrix drawn from the Haar measure.
+    #[doc(hidden)]
     pub fn random(rng: &mut impl rand::Rng) -> Self {
         Self(from_fn(|_| from_fn(|_| crate::random::gaussian(rng)))).reunitarized()
     }

@@ -75,6 +75,7 @@ impl World {
     }
 
     /// Collective: every rank's bytes, in rank order.
+    #[doc(hidden)]
     pub fn gather(self, bytes: &[u8]) -> Vec<Vec<u8>> {
         #[cfg(feature = "mpi")]
         if self.size > 1 {
@@ -84,11 +85,13 @@ impl World {
     }
 
     /// Collective: every rank's value, in rank order.
+    #[doc(hidden)]
     pub fn gather_values<V: bytemuck::Pod>(self, value: V) -> Vec<V> {
         self.gather(bytemuck::bytes_of(&value)).iter().map(|bytes| bytemuck::pod_read_unaligned(bytes)).collect()
     }
 
     /// Collective: fails on all ranks if `result` is an error on any, so that none waits for a rank that gave up.
+    #[doc(hidden)]
     pub fn agree<T, E: Display + From<Error>>(self, result: Result<T, E>) -> Result<T, E> {
         if !self.any(result.is_err()) {
             return result;

@@ -31,6 +31,7 @@ impl Default for EigenOptions {
 
 impl EigenOptions {
     /// Collective: checks the options against a lattice, and returns the paper's m and k.
+    #[doc(hidden)]
     pub fn sizes(&self, lattice: &Lattice) -> Result<(usize, usize)> {
         let Self { count, tolerance, .. } = *self;
         let order = 12 * lattice.dims().volume();

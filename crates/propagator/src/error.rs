@@ -23,6 +23,7 @@ pub enum Error {
     Parameter(String),
     /// A stored file is damaged, or is not the one that is needed.
     #[error("{}: {problem}", path.display())]
+    #[non_exhaustive]
     File {
         /// The file or folder.
         path: PathBuf,
@@ -31,6 +32,7 @@ pub enum Error {
     },
     /// The work does not fit in memory.
     #[error("this needs {needed} of memory in each process, but {allowed} is allowed")]
+    #[non_exhaustive]
     Memory {
         /// The least that would do.
         needed: Bytes,

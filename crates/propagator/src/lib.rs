@@ -27,6 +27,7 @@ mod memory;
 mod parameters;
 mod propagator;
 pub mod report;
+mod smearing;
 mod solver;
 mod source;
 mod verify;

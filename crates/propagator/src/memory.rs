@@ -26,6 +26,7 @@ impl Bytes {
     }
 
     /// Fails if this much is more than `allowed`.
+    #[doc(hidden)]
     pub fn check_within(self, allowed: Self) -> Result<()> {
         if self <= allowed { Ok(()) } else { Err(Error::Memory { needed: self, allowed }) }
     }

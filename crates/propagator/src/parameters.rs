@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use lattice::{Action, GaugeField, Smearing};
+use lattice::Action;
 use serde::{Deserialize, Serialize};
 
 use crate::{Error, FileFormat, Momentum, Result, SolverOptions, Source};
@@ -110,26 +110,4 @@ fn no_repeats<V: ToString>(name: &str, values: impl IntoIterator<Item = V>) -> R
     let mut seen = std::collections::HashSet::new();
     let mut texts = values.into_iter().map(|value| value.to_string());
     texts.try_for_each(|text| Error::unless(seen.insert(text.clone()), || format!("{name} {text} is given twice")))
-}
-
-/// The Gaussian smearing that some parameters ask for, with its links.
-pub(crate) struct QuarkSmearing<'g> {
-    gauge: &'g GaugeField,
-    ape_links: Option<GaugeField>,
-    gaussian: Option<Steps>,
-}
-
-impl<'g> QuarkSmearing<'g> {
-    /// Collective.
-    pub fn new(gauge: &'g GaugeField, gaussian: Option<Steps>, ape: Option<Steps>) -> Self {
-        let smeared = |Steps(weight, steps)| (1..steps).fold(gauge.ape_step(weight), |links, _| links.ape_step(weight));
-        Self { gauge, ape_links: ape.map(smeared), gaussian }
-    }
-
-    /// Collective. Does nothing if no smearing was asked for.
-    pub fn apply(&self, fields: &mut [lattice::SpinorField]) {
-        if let Some(Steps(width, steps)) = self.gaussian {
-            Smearing::new(self.ape_links.as_ref().unwrap_or(self.gauge), width, steps).apply(fields);
-        }
-    }
 }

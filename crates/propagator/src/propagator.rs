@@ -1,9 +1,20 @@
 //! A propagator in memory.
 
-use lattice::{Action, Coords, SpinorField};
+use std::array::from_fn;
+
+use lattice::{Action, Complex64, Coords, SpinorField};
 
 use crate::report::Solve;
 use crate::{Correlators, Momentum, Pcac, contract};
+
+/// A propagator at one site, by sink spin, source spin, sink colour and source colour.
+pub(crate) type Site = [[[[Complex64; 3]; 3]; 4]; 4];
+
+/// The twelve `columns` at one of this rank's sites.
+#[inline]
+pub(crate) fn site_of(columns: &[SpinorField], index: usize) -> Site {
+    from_fn(|i| from_fn(|j| from_fn(|a| from_fn(|b| columns[3 * j + b].sites()[index][i][a]))))
+}
 
 /// S = M⁻¹ b for the twelve spins and colours of one source.
 #[derive(Clone, Debug)]

@@ -8,8 +8,8 @@ use lattice::{Action, GaugeField, ReferenceDirac, World};
 use serde::Serialize;
 
 use crate::files::{Description, StoredColumns, npy};
-use crate::parameters::QuarkSmearing;
 use crate::report::{self, Report};
+use crate::smearing::QuarkSmearing;
 use crate::source::field_key;
 use crate::{Error, Result, Source};
 

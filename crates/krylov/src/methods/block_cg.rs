@@ -12,7 +12,8 @@ use num_complex::Complex64;
 
 use crate::algebra::{Space, dense, views_mut};
 use crate::lockstep::{goal, open_systems};
-use crate::run::{Run, System, run};
+use crate::run::{Run, run};
+use crate::system::System;
 use crate::{Error, Operator, Options, Outcome, Problem, Solution};
 
 /// A small matrix, as its columns.

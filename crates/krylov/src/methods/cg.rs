@@ -7,10 +7,8 @@
 use compute::{Buffer, Real};
 
 use crate::algebra::{Space, update};
-use crate::deflation::Projector;
 use crate::lockstep::{self, Active, Recurrence};
-use crate::run::run;
-use crate::{Error, Operator, Options, Problem, Solution};
+use crate::{DeflationSpace, Error, Operator, Options, Problem, Solution};
 
 /// Conjugate gradients, for positive definite A. On an indefinite A it carries on unless pᴴA p vanishes, and often
 /// converges, though [`minres`](crate::minres) is the safe choice. It holds 4 vectors for each system in lockstep.
@@ -19,10 +17,7 @@ pub fn cg<A: Operator + ?Sized>(
     problem: Problem<'_, A::Scalar>,
     options: &Options,
 ) -> Result<Solution<A::Scalar>, Error> {
-    run(a, problem, options, |run, systems| {
-        lockstep::solve::<_, Cg<_>>(run, systems, &Projector::none());
-        Ok(())
-    })
+    lockstep::deflated::<_, Cg<_>>(a, &DeflationSpace::default(), problem, options)
 }
 
 pub(crate) struct Cg<T> {

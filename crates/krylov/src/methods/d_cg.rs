@@ -1,7 +1,6 @@
 //! D-CG (the paper's section 5): the Galerkin projection over a deflation space, then plain CG.
 
 use super::cg::Cg;
-use crate::run::run;
 use crate::{DeflationSpace, Error, Operator, Options, Problem, Solution, lockstep};
 
 /// Deflated CG: [`cg`](crate::cg) after a projection over `deflation`, which usually comes from
@@ -12,9 +11,5 @@ pub fn d_cg<A: Operator + ?Sized>(
     problem: Problem<'_, A::Scalar>,
     options: &Options,
 ) -> Result<Solution<A::Scalar>, Error> {
-    deflation.check_fits(a.vector_len())?;
-    run(a, problem, options, |run, systems| {
-        lockstep::solve::<_, Cg<_>>(run, systems, &deflation.projector());
-        Ok(())
-    })
+    lockstep::deflated::<_, Cg<_>>(a, deflation, problem, options)
 }

@@ -11,7 +11,6 @@ use compute::{Buffer, Real};
 
 use crate::algebra::{Space, update};
 use crate::lockstep::{self, Active, Recurrence};
-use crate::run::run;
 use crate::{DeflationSpace, Error, Operator, Options, Problem, Solution};
 
 /// A stand-in for [`d_minres`](crate::d_minres) when the spectrum is nearly symmetric about zero, as that of a Dirac
@@ -23,11 +22,7 @@ pub fn d_cgls<A: Operator + ?Sized>(
     problem: Problem<'_, A::Scalar>,
     options: &Options,
 ) -> Result<Solution<A::Scalar>, Error> {
-    deflation.check_fits(a.vector_len())?;
-    run(a, problem, options, |run, systems| {
-        lockstep::solve::<_, Cgls<_>>(run, systems, &deflation.projector());
-        Ok(())
-    })
+    lockstep::deflated::<_, Cgls<_>>(a, deflation, problem, options)
 }
 
 struct Cgls<T> {

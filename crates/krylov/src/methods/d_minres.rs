@@ -1,7 +1,6 @@
 //! D-Minres (the paper's section 6): the Galerkin projection over a deflation space, then plain Minres.
 
 use super::minres::Minres;
-use crate::run::run;
 use crate::{DeflationSpace, Error, Operator, Options, Problem, Solution, lockstep};
 
 /// Deflated Minres: [`minres`](crate::minres) after a projection over `deflation`, which usually comes from
@@ -12,9 +11,5 @@ pub fn d_minres<A: Operator + ?Sized>(
     problem: Problem<'_, A::Scalar>,
     options: &Options,
 ) -> Result<Solution<A::Scalar>, Error> {
-    deflation.check_fits(a.vector_len())?;
-    run(a, problem, options, |run, systems| {
-        lockstep::solve::<_, Minres<_>>(run, systems, &deflation.projector());
-        Ok(())
-    })
+    lockstep::deflated::<_, Minres<_>>(a, deflation, problem, options)
 }

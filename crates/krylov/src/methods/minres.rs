@@ -10,10 +10,8 @@
 use compute::{Buffer, Real};
 
 use crate::algebra::{Piece, Space, update};
-use crate::deflation::Projector;
 use crate::lockstep::{self, Active, Recurrence};
-use crate::run::run;
-use crate::{Error, Operator, Options, Problem, Solution};
+use crate::{DeflationSpace, Error, Operator, Options, Problem, Solution};
 
 /// Minres, for any Hermitian A. Its residual never rises. It holds 6 vectors for each system in lockstep.
 pub fn minres<A: Operator + ?Sized>(
@@ -21,10 +19,7 @@ pub fn minres<A: Operator + ?Sized>(
     problem: Problem<'_, A::Scalar>,
     options: &Options,
 ) -> Result<Solution<A::Scalar>, Error> {
-    run(a, problem, options, |run, systems| {
-        lockstep::solve::<_, Minres<_>>(run, systems, &Projector::none());
-        Ok(())
-    })
+    lockstep::deflated::<_, Minres<_>>(a, &DeflationSpace::default(), problem, options)
 }
 
 pub(crate) struct Minres<T> {

@@ -22,7 +22,8 @@ pub use self::restart::{Projected, Restart};
 use crate::algebra::Space;
 use crate::lockstep::{self, Recurrence};
 use crate::methods::minres::Minres;
-use crate::run::{Run, System};
+use crate::run::Run;
+use crate::system::System;
 use crate::{Cycle, DeflationSpace, Error, Options, Outcome, Progress, Warning};
 
 /// How a method ends a cycle.

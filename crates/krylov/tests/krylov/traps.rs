@@ -128,7 +128,7 @@ fn trap_09_a_singular_t_on_an_indefinite_matrix() {
     let b = normal(100, 9).repeat(2);
     let options = Options::default().with_basis(41, 10).with_tolerance(1e-12);
     let galerkin = lan_dr(&diagonal(&entries), Problem::new(&b), &options).unwrap();
-    assert!(galerkin.warnings.contains(&Warning::SingularProjection { cycle: 1 }));
+    assert!(galerkin.warnings.iter().any(|w| matches!(w, Warning::SingularProjection { cycle: 1, .. })));
     let least_squares = minres_dr(&diagonal(&entries), Problem::new(&b), &options).unwrap();
     assert!(least_squares.warnings.is_empty());
     for solution in [galerkin, least_squares] {

@@ -9,8 +9,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use compute::{Buffer, Real};
 
 use super::Parity;
+use super::formula::Factor;
 use super::frame::Frame;
-use super::kernel::Factor;
 use super::layout::Layout;
 use crate::gamma::GAMMA;
 use crate::gauge::PLANES;

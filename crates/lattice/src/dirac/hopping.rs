@@ -8,9 +8,11 @@ use bytemuck::cast;
 use compute::threads::{self, Disjoint};
 use compute::{Buffer, Isa, Real};
 
+use super::crossing::PackFace;
 use super::edges::{Edge, HALF_SPINOR, Halos, faces};
+use super::formula::Formula;
 use super::frame::Frame;
-use super::kernel::{Formula, LINKS, PackFace, Pass, SPINOR, Stencil};
+use super::kernel::{LINKS, Pass, SPINOR, Stencil};
 use super::layout::{HOPS, Layout, SPATIAL_HOPS};
 use super::{MAX_BLOCK, Parity};
 use crate::{Action, GaugeField, Su3};

@@ -1,13 +1,7 @@
-//! The one kernel behind every Dirac operator. On the sites of one parity, and for each vector of a block,
+//! The one kernel behind every Dirac operator: it evaluates a [`Formula`] in the [frame](super::frame).
 //!
-//! ```text
-//! out = Γ ( P · H in + Q · other ) + c · out
-//! H ψ(x) = Σ_μ w_μ [ (1 − γ_μ) U_μ(x) ψ(x+μ) + (1 + γ_μ) U_μ(x−μ)† ψ(x−μ) ]
-//! ```
-//!
-//! where Γ is 1 or γ5, and P and Q are site-diagonal [`Factor`]s. All is in the [frame](super::frame). Each site
-//! stores the first two rows of its six spatial links, the backward ones already adjoint. They are loaded and completed
-//! once, then serve the whole block.
+//! Each site stores the first two rows of its six spatial links, the backward ones already adjoint. They are loaded and
+//! completed once, then serve the whole block.
 #![allow(unsafe_code)]
 
 use std::ops::Range;
@@ -18,50 +12,18 @@ use compute::simd::{Kernel, Lanes};
 use compute::threads::Disjoint;
 use compute::{Buffer, Real};
 
-use super::edges::{Edge, Face, HALF_SPINOR, LaneFactors};
+use super::MAX_BLOCK;
+use super::edges::Edge;
+use super::formula::{Factor, Formula, Term};
 use super::layout::{HOPS, Neighbours, SPATIAL_HOPS};
 use super::lookahead::Lookahead;
 use super::site::{Hops, Links};
-use super::{MAX_BLOCK, Parity};
-use crate::algebra::{Algebra, Block, Colour, Complex, Half, Matrix, Spinor, colours};
+use crate::algebra::{Algebra, Block, Colour, Spinor, colours};
 
 /// Real numbers in a spinor.
 pub(super) const SPINOR: usize = 24;
 /// Real numbers in the stored links of a site.
 pub(super) const LINKS: usize = SPATIAL_HOPS * 12;
-
-/// A number times, perhaps, two clover blocks on each site.
-#[derive(Clone, Copy)]
-pub(super) struct Factor<'a, T> {
-    pub weight: f64,
-    pub blocks: Option<&'a [T]>,
-}
-
-impl<T> Factor<'_, T> {
-    pub fn number(weight: f64) -> Self {
-        Self { weight, blocks: None }
-    }
-
-    pub fn times(self, number: f64) -> Self {
-        Self { weight: self.weight * number, ..self }
-    }
-}
-
-/// A factor, and the block of vectors that it multiplies.
-pub(super) type Term<'a, T> = (Factor<'a, T>, &'a [&'a [T]]);
-
-/// What one pass computes.
-#[derive(Clone, Copy)]
-pub(super) struct Formula<'a, T> {
-    pub to: Parity,
-    /// P and `in`.
-    pub hopped: Option<Term<'a, T>>,
-    /// Q and `other`.
-    pub local: Option<Term<'a, T>>,
-    pub gamma5: bool,
-    /// c.
-    pub kept: f64,
-}
 
 /// The operator's tables for the parity hopped to.
 #[derive(Clone, Copy)]
@@ -196,106 +158,6 @@ impl<'a, T: Real, V: bytemuck::Pod> Operand<'a, T, V> {
     fn apply_blocks<L: Lanes<T, Vector = V>>(&self, simd: L, site: usize, psi: &mut Spinor<V>) {
         if let Some(blocks) = self.blocks.get(site) {
             simd.blocks_times(blocks, psi);
-        }
-    }
-}
-
-impl<T: Real> Pass<'_, T> {
-    /// The neighbours of a site, as [`Hops`] takes them. One beyond the cell is replaced by a spinor in `crossed` whose
-    /// first two spins are its projection, in this site's lanes. The last two stay zero, so projecting it again changes
-    /// nothing.
-    #[inline(always)]
-    fn gather<'s, L: Lanes<T>>(
-        &self,
-        simd: L,
-        site: usize,
-        vector: usize,
-        input: &'s [Spinor<L::Vector>],
-        crossed: &'s mut [Spinor<L::Vector>; HOPS],
-    ) -> Gathered<'s, L::Vector> {
-        let neighbours = &self.stencil.neighbours[site];
-        let crossing = neighbours.leaves_cell & self.stencil.crossing_hops;
-        macro_rules! each_hop {
-            ($($hop:literal $place:ident),*) => {{
-                let [$($place),*] = crossed;
-                [$({
-                    let neighbour = &input[neighbours.site[$hop] as usize];
-                    if crossing >> $hop & 1 == 0 {
-                        neighbour
-                    } else {
-                        let half = &mut $place.as_chunks_mut().0[usize::from($hop == 7)];
-                        *half = simd.half_spinor($hop, neighbour);
-                        self.cross(simd, $hop, site, vector, half);
-                        &*$place
-                    }
-                }),*]
-            }};
-        }
-        let [in_space @ .., ahead, behind] = each_hop!(0 a, 1 b, 2 c, 3 d, 4 e, 5 f, 6 g, 7 h);
-        (in_space, [&ahead.as_chunks().0[0], &behind.as_chunks().0[1]])
-    }
-
-    /// Takes a half spinor over the edge of its cell.
-    #[inline(always)]
-    fn cross<L: Lanes<T>>(&self, simd: L, hop: usize, site: usize, vector: usize, half: &mut Half<L::Vector>) {
-        let (edge, to) = (&self.stencil.edges[hop], self.formula.to);
-        for z in half.as_flattened_mut() {
-            *z = simd.shuffled(*z, &edge.shuffle);
-        }
-        if let Some(factors) = &edge.factors {
-            for z in half.as_flattened_mut() {
-                *z = simd.times(load_factors(simd, factors), *z);
-            }
-        }
-        if let (Some(face), Some(halos)) = (&edge.face, self.halos) {
-            let (place, lanes) = (face.place[to as usize][site] as usize, face.lanes.len());
-            let received = &halos[hop][vector * face.len(to) + place * HALF_SPINOR * lanes..];
-            for (n, z) in half.as_flattened_mut().iter_mut().enumerate() {
-                let value = [simd.load(&received[2 * n * lanes..]), simd.load(&received[(2 * n + 1) * lanes..])];
-                *z = simd.add_times(*z, load_factors(simd, &face.factors), simd.shuffled(value, &face.shuffle));
-            }
-        }
-        if hop >= SPATIAL_HOPS {
-            let links: &[Matrix<L::Vector>] = cast_slice(&edge.links[to as usize]);
-            let link = &links[site % links.len()];
-            *half = [simd.matrix_times(link, &half[0]), simd.matrix_times(link, &half[1])];
-        }
-    }
-}
-
-type Gathered<'a, V> = ([&'a Spinor<V>; SPATIAL_HOPS], [&'a Half<V>; 2]);
-
-#[inline(always)]
-fn load_factors<T: Real, L: Lanes<T>>(simd: L, factors: &LaneFactors<T>) -> Complex<L::Vector> {
-    [simd.load(&factors[0]), simd.load(&factors[1])]
-}
-
-/// Projects some vector sites of a face into its send buffer.
-pub struct PackFace<'a, T> {
-    pub(super) hop: usize,
-    pub(super) face: &'a Face<T>,
-    pub(super) sites: &'a [u32],
-    pub(super) input: &'a [T],
-    pub(super) out: &'a mut [T],
-}
-
-impl<T: Real> Kernel<T> for PackFace<'_, T> {
-    type Output = ();
-
-    #[inline(always)]
-    fn run<L: Lanes<T>>(self, simd: L) {
-        let (lanes, input) = (&self.face.lanes, cast_slice::<T, Spinor<L::Vector>>(self.input));
-        for (&site, out) in self.sites.iter().zip(self.out.chunks_mut(HALF_SPINOR * lanes.len())) {
-            let psi = &input[site as usize];
-            let half = simd.half_spinor(self.hop, psi);
-            let numbers: &[T] = cast_slice(&half);
-            if lanes.len() == L::COUNT {
-                out.copy_from_slice(numbers);
-                continue;
-            }
-            for (out, number) in out.chunks_mut(lanes.len()).zip(numbers.chunks(L::COUNT)) {
-                out.iter_mut().zip(lanes).for_each(|(out, &lane)| *out = number[lane]);
-            }
         }
     }
 }

@@ -10,7 +10,9 @@
 //! Powers of K = 1 − ω A⁻¹ S serve polynomial preconditioning.
 
 mod clover;
+mod crossing;
 mod edges;
+mod formula;
 mod frame;
 mod hopping;
 mod kernel;
@@ -26,10 +28,10 @@ use arrayvec::ArrayVec;
 use compute::{Buffer, Isa};
 
 use self::clover::Diagonal;
+use self::formula::{Factor, Formula, Term};
 use self::frame::Frame;
 use self::hopping::Hopping;
 pub use self::hopping::Precision;
-use self::kernel::{Factor, Formula, Term};
 pub use self::reference::ReferenceDirac;
 use crate::gauge::SU3_TOLERANCE;
 use crate::{Action, Error, GaugeField, Lattice, Result, SpinorField};
@@ -117,11 +119,13 @@ impl<T: Precision> Dirac<T> {
 
     /// y = (1 − Kⁿ) x on odd sites, for n ≥ 1: n matvecs for each vector. K = 1 − ω A⁻¹ S, where A is the
     /// site-diagonal term and S the Schur complement.
+    #[doc(hidden)]
     pub fn apply_neumann(&self, n: usize, omega: f64, x: &[&[T]], y: &mut [&mut [T]]) {
         self.powers_of_k(n, omega, x, y, |power| if power == n { (-1.0, 1.0) } else { (1.0, 0.0) });
     }
 
     /// y = (1 + K + … + Kⁿ⁻¹) x on odd sites, for n ≥ 1: n − 1 matvecs for each vector.
+    #[doc(hidden)]
     pub fn sum_neumann(&self, n: usize, omega: f64, x: &[&[T]], y: &mut [&mut [T]]) {
         if n == 1 {
             self.pass(Odd, None, Some((Factor::number(1.0), x)), false, y);
@@ -130,6 +134,7 @@ impl<T: Precision> Dirac<T> {
     }
 
     /// y = ω A⁻¹ γ5 r on odd sites, which turns Q x = r into (1 − K) x = y.
+    #[doc(hidden)]
     pub fn neumann_source(&self, omega: f64, r: &[&[T]], y: &mut [&mut [T]]) {
         self.pass(Odd, None, Some((self.diagonal.inverse(Odd).times(omega), r)), true, y);
     }

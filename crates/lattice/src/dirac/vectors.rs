@@ -7,16 +7,17 @@ use rand::RngExt;
 use super::kernel::SPINOR;
 use super::{Dirac, Parity, Precision};
 use crate::geometry::{for_each_site, parity_of};
-use crate::{Spinor, SpinorField, keyed_rng};
+use crate::random::keyed_rng;
+use crate::{Spinor, SpinorField};
 
 impl<T: Precision> Dirac<T> {
-    /// The length of a vector. Complex numbers are stored [`lanes`](Self::lanes) at a time: real parts, then
-    /// imaginary parts.
+    /// The real numbers in a vector.
     pub fn vector_len(&self) -> usize {
         self.hopping.len()
     }
 
-    /// The SIMD width of the layout.
+    /// Complex numbers are stored this many at a time: real parts, then imaginary parts.
+    #[doc(hidden)]
     pub fn lanes(&self) -> usize {
         self.hopping.layout.lanes
     }
@@ -43,6 +44,7 @@ impl<T: Precision> Dirac<T> {
     }
 
     /// Fills a vector with a field of numbers uniform in (−1, 1), the same for any threads, ranks and layout.
+    #[doc(hidden)]
     pub fn randomize(&self, seed: u64, parity: Parity, vector: &mut [T]) {
         let region = self.lattice().region();
         self.fill(vector, parity, |index| {
@@ -63,6 +65,7 @@ impl<T: Precision> Dirac<T> {
     }
 
     /// The odd vector with these values on the sites of [`Region::checkerboard`](crate::Region::checkerboard).
+    #[doc(hidden)]
     pub fn pack_checkerboard(&self, sites: &[Spinor]) -> Buffer<T> {
         let mut vector = self.zeros();
         self.fill(&mut vector, Parity::Odd, |index| sites[index / 2]);
@@ -70,6 +73,7 @@ impl<T: Precision> Dirac<T> {
     }
 
     /// The inverse of [`pack_checkerboard`](Self::pack_checkerboard).
+    #[doc(hidden)]
     pub fn unpack_checkerboard(&self, odd: &[T]) -> Buffer<Spinor> {
         let region = self.lattice().region();
         let mut sites = Buffer::zeros(region.volume() / 2);

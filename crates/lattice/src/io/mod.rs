@@ -1,27 +1,26 @@
-//! Gauge files, and the SciDAC container in which propagators are stored too.
+//! Gauge files.
 //!
 //! Files are told apart by content. Each rank reads and writes only its own sites, checksums are combined over the
 //! ranks, and a file appears under its name only once it is whole.
 
-mod atomic;
+pub(crate) mod atomic;
 mod checksum;
 mod description;
 mod gauge_file;
 mod ildg;
 mod lime;
-mod mapped;
+pub(crate) mod mapped;
 mod milc;
 mod nersc;
-mod number;
+pub(crate) mod number;
 mod openqcd;
-mod scidac;
-mod xml;
+pub(crate) mod scidac;
+pub(crate) mod xml;
 
-pub use atomic::AtomicFile;
+use atomic::AtomicFile;
 pub(crate) use checksum::Checksum;
 pub use description::{Format, GaugeInfo};
 pub use gauge_file::{GaugeFile, ReadOptions};
-pub use mapped::MappedFile;
-pub use number::Number;
-pub use scidac::{FieldKind, ScidacFile, ScidacWriter};
-pub use xml::{escape_xml, xml_element};
+use mapped::MappedFile;
+use number::Number;
+use scidac::{FieldKind, ScidacWriter};

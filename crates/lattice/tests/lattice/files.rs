@@ -1,6 +1,7 @@
 //! Round trips, and damage of every kind.
 
-use lattice::io::{Format, GaugeFile, GaugeInfo, ReadOptions, escape_xml, xml_element};
+use lattice::internal::{escape_xml, xml_element};
+use lattice::io::{Format, GaugeFile, GaugeInfo, ReadOptions};
 use lattice::{Dims, GaugeField};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;

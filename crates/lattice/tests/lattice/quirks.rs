@@ -1,6 +1,7 @@
 //! The oddities of real gauge files, each rebuilt from a file of our own.
 
-use lattice::io::{Format, GaugeFile, Number, ReadOptions};
+use lattice::internal::Number;
+use lattice::io::{Format, GaugeFile, ReadOptions};
 use lattice::{GaugeField, Su3};
 
 use crate::files::{bytes_of, read, read_with};

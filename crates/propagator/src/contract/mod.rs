@@ -4,20 +4,16 @@ mod loops;
 mod meson;
 mod nucleon;
 
-use std::array::from_fn;
-
 use lattice::{Complex64, Gamma};
 use serde::{Deserialize, Serialize};
 
 pub(crate) use self::loops::add_noise_column;
 use crate::Propagator;
+use crate::propagator::{Site, site_of};
 use crate::source::plane_wave;
 
 /// A spatial momentum in units of 2π/L.
 pub type Momentum = [i32; 3];
-
-/// The propagator at one site, by sink spin, source spin, sink colour and source colour.
-type Site = [[[[Complex64; 3]; 3]; 4]; 4];
 
 const MESONS: usize = 16;
 
@@ -71,7 +67,7 @@ pub(crate) fn correlators(propagator: &Propagator, momenta: &[Momentum]) -> Vec<
     let wrapped = action.boundary_phase(3).powu(3);
     let sums = lattice.sum_by_slice(width, |index, sums| {
         let x = lattice.region().coords(index);
-        let site: Site = from_fn(|i| from_fn(|j| from_fn(|a| from_fn(|b| columns[3 * j + b].sites()[index][i][a]))));
+        let site = site_of(columns, index);
         let nucleon = nucleon::at_site(&site) * if x[3] < origin[3] { wrapped } else { Complex64::ONE };
         let mesons = meson::at_site(&site);
         for (&p, sums) in momenta.iter().zip(bytemuck::cast_slice_mut::<_, Complex64>(sums).chunks_mut(channels)) {

@@ -3,7 +3,7 @@
 
 use std::path::Path;
 
-use lattice::io::{Number, ScidacFile, ScidacWriter};
+use lattice::internal::{Number, ScidacFile, ScidacWriter};
 use lattice::{Action, Buffer, GaugeField, Lattice, Spinor};
 use serde::{Deserialize, Serialize};
 

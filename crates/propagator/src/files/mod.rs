@@ -11,7 +11,7 @@ use std::fmt;
 use std::path::Path;
 use std::str::FromStr;
 
-use lattice::io::{Number, ScidacFile, xml_element};
+use lattice::internal::{Number, ScidacFile, xml_element};
 use lattice::{Lattice, SpinorField};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use lattice::io::{AtomicFile, MappedFile, Number};
+use lattice::internal::{AtomicFile, MappedFile, Number};
 use lattice::{Lattice, SpinorField};
 use npyz::{NpyHeader, Order};
 

@@ -5,11 +5,12 @@ use std::cell::OnceCell;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
-use lattice::io::{AtomicFile, FieldKind, Number, ScidacFile, ScidacWriter};
-use lattice::{Action, Buffer, Complex64, Dims, Lattice, Spinor, SpinorField};
+use lattice::internal::{AtomicFile, FieldKind, Number, ScidacFile, ScidacWriter};
+use lattice::{Action, Buffer, Dims, Lattice, Spinor, SpinorField};
 use serde::{Deserialize, Serialize};
 
 use super::{from_info, to_info};
+use crate::propagator::{Site, site_of};
 use crate::report::Report;
 use crate::{Error, Result, Source, Steps};
 
@@ -17,9 +18,6 @@ const FORMAT: u32 = 1;
 const BASIS: &str = "DeGrand-Rossi, as in Chroma: gamma5 = diag(1, 1, -1, -1)";
 const NORMALISATION: &str = "S = M^-1 b with M = m + 1 + 3 nu/xi0 - H/2 + clover term, and 1 - gamma_mu on the forward \
                              hop; MILC's solution is gamma5 S gamma5 / (2 kappa)";
-
-/// Sink spin, source spin, sink colour, source colour.
-type Site = [[[[Complex64; 3]; 3]; 4]; 4];
 
 /// What a propagator file says of itself: enough to use it in another code, and to verify it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -76,7 +74,7 @@ pub(super) fn write_whole(
     let (lattice, info) = (columns[0].lattice(), to_info(description));
     let mut writer = ScidacWriter::create(path, lattice.region(), lattice.world(), "propagator", &info)?;
     writer.field(FieldKind::Propagator, number, ("propagator", &info), |index, number, bytes| {
-        let site: Site = from_fn(|i| from_fn(|j| from_fn(|a| from_fn(|b| columns[3 * j + b].sites()[index][i][a]))));
+        let site = site_of(columns, index);
         number.encode(bytemuck::cast_slice(&site), bytes);
     })?;
     Ok(writer.finish())

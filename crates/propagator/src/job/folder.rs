@@ -16,18 +16,19 @@ use std::fs::{self, File, TryLockError};
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
-use lattice::io::{AtomicFile, Number, ScidacFile, ScidacWriter};
+use lattice::internal::{AtomicFile, Number, ScidacFile, ScidacWriter};
 use lattice::{Action, Lattice, SpinorField, World};
 use serde::{Deserialize, Serialize};
 use tracing::warn;
 
 use super::Task;
+use super::earlier::{self, Earlier};
 use crate::files::{from_info, to_info, to_json, write_spinor_field};
 use crate::report::{self, Report, Solve};
 use crate::{Error, FileFormat, Result, Source};
 
 const CHECKPOINT: &str = "checkpoint";
-const STATE: &str = "checkpoint/state.json";
+pub const STATE: &str = "checkpoint/state.json";
 const RESULT_PREFIXES: [&str; 2] = ["propagator-", "deflation-"];
 const COLUMN_FORMAT: u32 = 1;
 
@@ -50,45 +51,7 @@ pub fn check_can_be_made(folder: &Path) -> Result<()> {
     }
 }
 
-/// Checks, without reading links, that the task would not run into results that it may not replace.
-pub fn check_earlier_results(task: &Task<'_>) -> Result<()> {
-    if task.job.overwrite { Ok(()) } else { earlier(task, None).map(drop) }
-}
-
-/// What an earlier run of the same task left.
-pub enum Earlier {
-    Nothing,
-    Unfinished(Report),
-    Finished(Report),
-}
-
-/// Fails if the folder holds anything else.
-fn earlier(task: &Task<'_>, fingerprint: Option<&str>) -> Result<Earlier> {
-    let refuse =
-        |why: String| Error::file(&task.folder, format!("{why}; use --overwrite to replace them, or another --out"));
-    let [finished, unfinished] = [report::FILE_NAME, STATE].map(|name| task.folder.join(name));
-    let Some(path) = [&finished, &unfinished].into_iter().find(|path| path.exists()) else {
-        let is_empty = results_in(&task.folder)?.is_empty();
-        return if is_empty { Ok(Earlier::Nothing) } else { Err(refuse("it holds results without a report".into())) };
-    };
-    let report =
-        Report::read(path).map_err(|error| refuse(format!("it holds results that cannot be read ({error})")))?;
-    let mut changed = task.job.parameters.differences(&report.parameters, &[]);
-    changed.extend((report.source_checksums != task.source_checksums).then(|| "the content of a source file".into()));
-    if !changed.is_empty() {
-        return Err(refuse(format!("it holds results made with other parameters ({})", changed.join(", "))));
-    }
-    if report.gauge.dims != task.dims || fingerprint.is_some_and(|fingerprint| fingerprint != report.gauge.fingerprint)
-    {
-        return Err(refuse(format!(
-            "it holds results of another gauge field, read from {}",
-            report.gauge_file.display()
-        )));
-    }
-    Ok(if *path == finished { Earlier::Finished(report) } else { Earlier::Unfinished(report) })
-}
-
-fn results_in(folder: &Path) -> Result<Vec<PathBuf>> {
+pub fn results_in(folder: &Path) -> Result<Vec<PathBuf>> {
     starting_with(folder, &RESULT_PREFIXES)
 }
 
@@ -138,7 +101,7 @@ impl Folder {
         let (world, path) = (task.job.read.world, &task.folder);
         let lock = world.agree(world.is_root().then(|| lock(path)).transpose())?;
         let folder = Self { path: path.clone(), world, _lock: lock };
-        let earlier = match world.agree(earlier(task, Some(fingerprint))) {
+        let earlier = match world.agree(earlier::find(task, Some(fingerprint))) {
             Ok(Earlier::Finished(report))
                 if !task.job.overwrite || !world.any(folder.missing_file(&report).is_some()) =>
             {

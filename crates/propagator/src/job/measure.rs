@@ -2,17 +2,18 @@
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
-use std::time::Instant;
 
 use lattice::io::{GaugeFile, GaugeInfo};
 use lattice::{Action, Complex64, GaugeField, SpinorField};
 use tracing::{info, warn};
 
-use super::folder::{Earlier, Folder, propagator_name};
+use super::clock::Clock;
+use super::earlier::Earlier;
+use super::folder::{Folder, propagator_name};
 use super::{Status, Task};
 use crate::files::Description;
-use crate::parameters::QuarkSmearing;
 use crate::report::{self, NoiseReport, PropagatorReport, Report, Run, Solve};
+use crate::smearing::QuarkSmearing;
 use crate::solver::{Solved, Watcher};
 use crate::source::field_key;
 use crate::{Bytes, Error, Parameters, Progress, Propagator, Result, Solver, Source, contract};
@@ -296,23 +297,5 @@ impl<'a> Measurement<'a, '_> {
         if let Some(run) = report.runs.last_mut() {
             (run.seconds, run.memory_peak) = (self.clock.seconds.clone(), compute::memory::peak().map(Bytes));
         }
-    }
-}
-
-/// Wall-clock time by activity.
-struct Clock {
-    last: Instant,
-    seconds: BTreeMap<String, f64>,
-}
-
-impl Clock {
-    fn start() -> Self {
-        Self { last: Instant::now(), seconds: BTreeMap::new() }
-    }
-
-    /// Charges the time since the last call to `activity`.
-    fn charge(&mut self, activity: &str) {
-        *self.seconds.entry(activity.into()).or_default() +=
-            std::mem::replace(&mut self.last, Instant::now()).elapsed().as_secs_f64();
     }
 }

@@ -3,6 +3,8 @@
 //! [`Job::plan`] checks everything that can be checked without reading links, and writes nothing. Each [`Task`] of the
 //! plan is then run on its own, so that one bad file does not stop the others.
 
+mod clock;
+mod earlier;
 mod folder;
 mod measure;
 mod plan;

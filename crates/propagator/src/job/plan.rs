@@ -5,11 +5,12 @@ use std::ffi::OsString;
 use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
-use lattice::io::{GaugeFile, MappedFile};
+use lattice::internal::MappedFile;
+use lattice::io::GaugeFile;
 use lattice::{Action, Dims, Lattice};
 
 use super::folder::{self, deflation_name};
-use super::{Job, Status, measure};
+use super::{Job, Status, earlier, measure};
 use crate::solver::{Demand, Sizes};
 use crate::{Bytes, Error, Method, Progress, Result, Source};
 
@@ -159,7 +160,7 @@ impl Job {
         };
         let mut spaces = parameters.actions.iter().filter_map(|action| task.given_deflation(action));
         world.agree(spaces.try_for_each(|path| MappedFile::open(&path).map(drop)))?;
-        world.agree(folder::check_can_be_made(&task.folder).and_then(|()| folder::check_earlier_results(&task)))?;
+        world.agree(folder::check_can_be_made(&task.folder).and_then(|()| earlier::check(&task)))?;
         Ok(task)
     }
 }

@@ -33,6 +33,7 @@ pub enum Method {
 
 impl Method {
     /// The methods' names, in the order of the variants.
+    #[doc(hidden)]
     pub const NAMES: &[&str] =
         &["auto", "minres-dr", "lan-dr", "lan-dr-indefinite", "minres", "cg", "bicgstab", "block-cg"];
 

@@ -6,7 +6,8 @@ mod syntax;
 use std::f64::consts::TAU;
 use std::path::PathBuf;
 
-use lattice::{Complex64, Coords, Dims, GaugeField, Lattice, SpinorField, keyed_rng};
+use lattice::internal::keyed_rng;
+use lattice::{Complex64, Coords, Dims, GaugeField, Lattice, SpinorField};
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 

@@ -3,7 +3,8 @@
 //! Each hit is one noise field. Dilution cuts it into columns that are each nonzero on one spin, colour or time slice
 //! only, so that Σ η η† over a hit's columns is exactly diagonal in those indices, and 1 on average in the others.
 
-use lattice::{Complex64, Dims, Lattice, SpinorField, keyed_rng};
+use lattice::internal::keyed_rng;
+use lattice::{Complex64, Dims, Lattice, SpinorField};
 use rand::Rng;
 
 /// Written `z2:T` or `z4:T` for one slice and `z2:all` or `z4:all` for the volume, followed by any of `,seed=N`,

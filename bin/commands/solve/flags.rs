@@ -1,6 +1,5 @@
-//! `quarkprop solve`.
+//! The flags of `solve`, which are the run file's keys too, and the job that they describe.
 
-use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -8,15 +7,12 @@ use clap::parser::ValueSource;
 use clap::{ArgMatches, ValueHint};
 use krylov::Reorthogonalization;
 use lattice::World;
-use propagator::report::{Report, Solve};
-use propagator::{Bytes, Job, Method, Momentum, Parameters, Shard, Source, Status, Steps, Task};
-use tracing::warn;
+use propagator::{Bytes, Job, Method, Momentum, Parameters, Shard, Source, Steps};
 
 use crate::arguments::{Operator, Reading, numbers, read_text};
-use crate::exit::{Exit, Failure, Result};
+use crate::exit::{Failure, Result};
 use crate::run_file;
-use crate::stop::{Stop, parse_duration};
-use crate::terminal::Terminal;
+use crate::stop::parse_duration;
 
 #[derive(clap::Args)]
 #[command(after_help = crate::exit::HELP)]
@@ -141,14 +137,16 @@ pub fn is_overridden(id: &str, given: &ArgMatches) -> bool {
     [id, rival].into_iter().any(|id| given.value_source(id) == Some(ValueSource::CommandLine))
 }
 
-pub fn run(args: Args, world: World, terminal: &Terminal) -> Result<Exit> {
-    let (stop, is_dry_run) = (Stop::arm(args.output.time_limit)?, args.output.dry_run);
-    let job = args.into_job(world)?;
-    if is_dry_run { describe(&job, terminal) } else { execute(&job, &stop, terminal).map(|(exit, _)| exit) }
-}
-
 impl Args {
-    fn into_job(self, world: World) -> Result<Job> {
+    pub fn time_limit(&self) -> Option<Duration> {
+        self.output.time_limit
+    }
+
+    pub fn is_dry_run(&self) -> bool {
+        self.output.dry_run
+    }
+
+    pub fn into_job(self, world: World) -> Result<Job> {
         let Self { sources, solver, output, .. } = &self;
         let mut parameters = Parameters::default();
         parameters.actions = self.operator.actions()?;
@@ -206,102 +204,4 @@ fn with_absolute_path(source: &Source) -> Source {
         }
         other => other.clone(),
     }
-}
-
-/// Plans the job, and reports the files that cannot be used.
-fn plan<'a>(job: &'a Job, terminal: &Terminal) -> Result<(Vec<Task<'a>>, Exit)> {
-    let plan = job.plan()?;
-    let exit = plan.refused.into_iter().map(|error| terminal.fail(&error.into())).max().unwrap_or(Exit::Done);
-    let free = job.out.ancestors().chain([Path::new(".")]).find_map(|folder| fs4::available_space(folder).ok());
-    let needed = disk_needed(&plan.tasks);
-    if let Some(free) = free.map(|free| Bytes(free as usize)).filter(|&free| free < needed) {
-        warn!("the whole job needs {needed} of disk in {}, where {free} is free", job.out.display());
-    }
-    Ok((plan.tasks, exit))
-}
-
-fn disk_needed(tasks: &[Task<'_>]) -> Bytes {
-    let checkpoints = tasks.iter().map(|task| task.checkpoint_disk.0).max().unwrap_or(0);
-    Bytes(tasks.iter().fold(checkpoints, |sum, task| sum.saturating_add(task.disk.0)))
-}
-
-fn describe(job: &Job, terminal: &Terminal) -> Result<Exit> {
-    let (tasks, exit) = plan(job, terminal)?;
-    for task in &tasks {
-        let basis = task.basis.map(|(m, k)| format!(", basis {m}, keep {k}")).unwrap_or_default();
-        let undeflated =
-            task.memory_undeflated.map(|less| format!(" ({less} if auto does not deflate)")).unwrap_or_default();
-        terminal.print(format_args!(
-            "{} ({}) -> {}\n  {} solves by {}, {} at a time{basis}\n  memory {} a process{undeflated}\n  disk {}, and {} more while running",
-            task.gauge_file.display(),
-            task.dims,
-            task.folder.display(),
-            task.solves,
-            job.parameters.solver.method,
-            task.block,
-            task.memory,
-            task.disk,
-            task.checkpoint_disk,
-        ))?;
-    }
-    let memory = tasks.iter().map(|task| task.memory).max().unwrap_or_default();
-    terminal.print(format_args!("{} file(s): peak memory {memory}, peak disk {}", tasks.len(), disk_needed(&tasks)))?;
-    Ok(exit)
-}
-
-/// Runs the job. Returns the last report too.
-pub fn execute(job: &Job, stop: &Stop, terminal: &Terminal) -> Result<(Exit, Option<Report>)> {
-    let ((tasks, mut exit), mut last) = (plan(job, terminal)?, None);
-    for task in tasks {
-        terminal.status(|| format!("reading {}", task.gauge_file.display()));
-        let status = task.run(|progress| {
-            terminal.progress(progress);
-            if stop.is_requested() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-        });
-        let (report, note) = match status {
-            Ok(Status::Finished(report)) => (report, ""),
-            Ok(Status::AlreadyFinished(report)) => (report, " (already finished)"),
-            Ok(_) => {
-                warn!("stopped early in {}; the same command will resume", task.folder.display());
-                return Ok((Exit::Stopped, None));
-            }
-            Err(error) => {
-                exit = exit.max(terminal.fail(&error.into()));
-                continue;
-            }
-        };
-        terminal.print(format_args!(
-            "{}{note}\n{}",
-            task.folder.join(propagator::report::FILE_NAME).display(),
-            summary(&report)
-        ))?;
-        exit = exit.max(Exit::done_if(report.converged));
-        last = Some(report);
-    }
-    Ok((exit, last))
-}
-
-fn summary(report: &Report) -> String {
-    let line = |(kappa, source, solves): (f64, &Source, &Vec<Solve>)| {
-        let mut methods: Vec<&str> = solves.iter().map(|solve| solve.method.as_str()).collect();
-        methods.dedup();
-        let matvecs: usize = solves.iter().map(|solve| solve.matvecs).sum();
-        let worst = solves.iter().fold(0.0, |worst, solve| solve.residual.max(worst));
-        let missed = match solves.iter().filter(|solve| !solve.converged).count() {
-            0 => String::new(),
-            count => format!(", {count} MISSED the tolerance"),
-        };
-        format!(
-            "  kappa {kappa}, {source}: {} columns by {}, {matvecs} matvecs, largest residual {worst:.1e}{missed}\n",
-            solves.len(),
-            methods.join(" + ")
-        )
-    };
-    let propagators = report.propagators.iter().map(|entry| (entry.kappa, &entry.source, &entry.solves));
-    let lines: String = propagators
-        .chain(report.noise.iter().map(|entry| (entry.kappa, &entry.source, &entry.solves)))
-        .map(line)
-        .collect();
-    let seconds: f64 = report.runs.iter().flat_map(|run| run.seconds.values()).sum();
-    format!("{lines}  {} matvecs in {seconds:.1} s", report.matvecs)
 }

@@ -1,117 +1,21 @@
 //! `quarkprop matrix`.
 
-use std::path::{Path, PathBuf};
+mod flags;
+
+use std::path::Path;
 
 use krylov::matrix_market::{self, Entries};
-use krylov::{
-    Buffer, Complex64, Operator, Options, Problem, Reorthogonalization, Scalar, Solution, SparseMatrix, Which,
-};
+use krylov::{Buffer, Complex64, Operator, Options, Problem, Scalar, Solution, SparseMatrix, Which};
 use lattice::World;
-use lattice::io::AtomicFile;
+use lattice::internal::AtomicFile;
 use propagator::Bytes;
 use serde_json::json;
 
+pub use self::flags::Args;
 use super::eigen::print_pairs;
 use crate::arguments::{check_output, read_text};
 use crate::exit::{Exit, Failure, Result};
 use crate::terminal::Terminal;
-
-#[derive(clap::Args)]
-pub struct Args {
-    /// A Hermitian matrix in Matrix Market format
-    #[arg(value_name = "A.mtx")]
-    matrix: PathBuf,
-    /// Right-hand sides, as the columns of a Matrix Market matrix
-    #[arg(long, value_name = "B.mtx")]
-    rhs: Option<PathBuf>,
-    /// The number of eigenpairs, copies of a degenerate one included [default: 10 without --rhs, else none]
-    #[arg(long, value_name = "N")]
-    count: Option<usize>,
-    /// Which eigenpairs
-    #[arg(long, default_value = "nearest-zero", ignore_case = true)]
-    which: Part,
-    /// The method for the right-hand sides
-    #[arg(long, value_name = "NAME", default_value = "minres-dr", ignore_case = true)]
-    solver: Method,
-    /// The residual |b - Ax|/|b| to reach
-    #[arg(long, value_name = "T", default_value = "1e-10", allow_hyphen_values = true)]
-    tol: f64,
-    /// The residual |Ay - lambda y| to reach [default: 1e-12 |A|]
-    #[arg(long, value_name = "T", allow_hyphen_values = true)]
-    eigen_tol: Option<f64>,
-    /// The size m of the Lanczos basis [default: keep + 60]
-    #[arg(long, value_name = "M")]
-    basis: Option<usize>,
-    /// The number k of pairs kept at a restart [default: 40, or more for a large count]
-    #[arg(long, value_name = "K")]
-    keep: Option<usize>,
-    /// full, restart-only, periodic[:STEPS], pro[:THRESHOLD], k-so, k-periodic[:STEPS] or k-pro[:THRESHOLD]
-    #[arg(long, value_name = "NAME", default_value = "pro")]
-    reorth: Reorthogonalization,
-    /// Give a system or an eigenvalue run up after this many products [default: 20 n + 1000, at least 100000]
-    #[arg(long, value_name = "N")]
-    max_matvecs: Option<usize>,
-    /// Store the solutions as the columns of a Matrix Market array
-    #[arg(long, value_name = "X.mtx", requires = "rhs")]
-    out: Option<PathBuf>,
-    /// Store the eigenvectors likewise
-    #[arg(long, value_name = "V.mtx")]
-    vectors: Option<PathBuf>,
-    /// Replace existing files
-    #[arg(long)]
-    overwrite: bool,
-    /// Print JSON
-    #[arg(long)]
-    json: bool,
-}
-
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum Part {
-    NearestZero,
-    Smallest,
-    Largest,
-}
-
-#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-enum Method {
-    #[value(alias = "auto")]
-    MinresDr,
-    LanDr,
-    Minres,
-    Cg,
-    Bicgstab,
-    BlockCg,
-}
-
-impl Method {
-    /// What solves the first system, and what the others.
-    fn names(self) -> [&'static str; 2] {
-        match self {
-            Self::MinresDr => ["minres-dr", "d-minres"],
-            Self::LanDr => ["lan-dr", "d-cg"],
-            Self::Minres => ["minres"; 2],
-            Self::Cg => ["cg"; 2],
-            Self::Bicgstab => ["bicgstab"; 2],
-            Self::BlockCg => ["block-cg"; 2],
-        }
-    }
-
-    fn solve<A: Operator>(
-        self,
-        a: &A,
-        problem: Problem<'_, A::Scalar>,
-        options: &Options,
-    ) -> Result<Solution<A::Scalar>> {
-        Ok(match self {
-            Self::MinresDr => krylov::minres_dr(a, problem, options),
-            Self::LanDr => krylov::lan_dr(a, problem, options),
-            Self::Minres => krylov::minres(a, problem, options),
-            Self::Cg => krylov::cg(a, problem, options),
-            Self::Bicgstab => krylov::bicgstab(a, problem, options),
-            Self::BlockCg => krylov::block_cg(a, problem, options),
-        }?)
-    }
-}
 
 fn read(path: &Path) -> Result<Entries> {
     matrix_market::parse(&read_text(path)?).map_err(|error| Failure::in_file(path, error))

@@ -1,0 +1,80 @@
+//! `quarkprop solve`.
+
+mod flags;
+mod summary;
+
+use std::ops::ControlFlow;
+use std::path::Path;
+
+use lattice::World;
+use propagator::report::Report;
+use propagator::{Bytes, Job, Status, Task};
+use tracing::warn;
+
+pub use self::flags::{Args, is_overridden};
+use crate::exit::{Exit, Result};
+use crate::stop::Stop;
+use crate::terminal::Terminal;
+
+pub fn run(args: Args, world: World, terminal: &Terminal) -> Result<Exit> {
+    let (stop, is_dry_run) = (Stop::arm(args.time_limit())?, args.is_dry_run());
+    let job = args.into_job(world)?;
+    if is_dry_run { describe(&job, terminal) } else { execute(&job, &stop, terminal).map(|(exit, _)| exit) }
+}
+
+/// Plans the job, and reports the files that cannot be used.
+fn plan<'a>(job: &'a Job, terminal: &Terminal) -> Result<(Vec<Task<'a>>, Exit)> {
+    let plan = job.plan()?;
+    let exit = plan.refused.into_iter().map(|error| terminal.fail(&error.into())).max().unwrap_or(Exit::Done);
+    let free = job.out.ancestors().chain([Path::new(".")]).find_map(|folder| fs4::available_space(folder).ok());
+    let needed = disk_needed(&plan.tasks);
+    if let Some(free) = free.map(|free| Bytes(free as usize)).filter(|&free| free < needed) {
+        warn!("the whole job needs {needed} of disk in {}, where {free} is free", job.out.display());
+    }
+    Ok((plan.tasks, exit))
+}
+
+fn disk_needed(tasks: &[Task<'_>]) -> Bytes {
+    let checkpoints = tasks.iter().map(|task| task.checkpoint_disk.0).max().unwrap_or(0);
+    Bytes(tasks.iter().fold(checkpoints, |sum, task| sum.saturating_add(task.disk.0)))
+}
+
+fn describe(job: &Job, terminal: &Terminal) -> Result<Exit> {
+    let (tasks, exit) = plan(job, terminal)?;
+    tasks.iter().try_for_each(|task| terminal.print(summary::of_task(task, job.parameters.solver.method)))?;
+    let memory = tasks.iter().map(|task| task.memory).max().unwrap_or_default();
+    terminal.print(format_args!("{} file(s): peak memory {memory}, peak disk {}", tasks.len(), disk_needed(&tasks)))?;
+    Ok(exit)
+}
+
+/// Runs the job. Returns the last report too.
+pub fn execute(job: &Job, stop: &Stop, terminal: &Terminal) -> Result<(Exit, Option<Report>)> {
+    let ((tasks, mut exit), mut last) = (plan(job, terminal)?, None);
+    for task in tasks {
+        terminal.status(|| format!("reading {}", task.gauge_file.display()));
+        let status = task.run(|progress| {
+            terminal.progress(progress);
+            if stop.is_requested() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        });
+        let (report, note) = match status {
+            Ok(Status::Finished(report)) => (report, ""),
+            Ok(Status::AlreadyFinished(report)) => (report, " (already finished)"),
+            Ok(_) => {
+                warn!("stopped early in {}; the same command will resume", task.folder.display());
+                return Ok((Exit::Stopped, None));
+            }
+            Err(error) => {
+                exit = exit.max(terminal.fail(&error.into()));
+                continue;
+            }
+        };
+        terminal.print(format_args!(
+            "{}{note}\n{}",
+            task.folder.join(propagator::report::FILE_NAME).display(),
+            summary::of_report(&report)
+        ))?;
+        exit = exit.max(Exit::done_if(report.converged));
+        last = Some(report);
+    }
+    Ok((exit, last))
+}

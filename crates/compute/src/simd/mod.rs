@@ -1,0 +1,121 @@
+//! SIMD for `f32` and `f64` from one source, with the instruction set chosen at run time.
+//!
+//! A [`Kernel`] is written once against [`Lanes`], and [`Real::dispatch`] runs the copy compiled for an [`Isa`].
+//! Everything that a kernel calls must be `#[inline(always)]`, or it is compiled without that instruction set.
+
+mod backends;
+mod isa;
+
+use std::fmt;
+
+use bytemuck::Pod;
+
+pub use self::isa::Isa;
+
+/// Bytes in the widest vector of any instruction set.
+pub const MAX_BYTES: usize = 64;
+
+/// A computation to be compiled for every instruction set.
+pub trait Kernel<T: Real> {
+    /// Its result.
+    type Output;
+
+    /// The computation. Mark it `#[inline(always)]`.
+    fn run<L: Lanes<T>>(self, simd: L) -> Self::Output;
+}
+
+/// `f32` or `f64`.
+pub trait Real: sealed::Sealed + num_traits::Float + num_traits::NumAssign + Pod + Send + Sync + fmt::Debug {
+    /// The gap between 1 and the next number.
+    const EPSILON: f64;
+
+    /// The nearest value to `x`.
+    fn narrow(x: f64) -> Self;
+
+    /// The same value as an `f64`.
+    fn widen(self) -> f64;
+
+    #[doc(hidden)]
+    fn dispatch<K: Kernel<Self>>(isa: Isa, kernel: K) -> K::Output;
+}
+
+mod sealed {
+    pub trait Sealed {}
+}
+
+/// A rearrangement of the lanes of a vector, held as indices of 32-bit words so that it serves both precisions.
+#[derive(Clone, Copy, Debug)]
+pub struct Shuffle([u32; MAX_BYTES / 4]);
+
+impl Shuffle {
+    /// Lane `i` of the result is lane `source(i)` of the argument, for vectors of `lanes` values of `T`.
+    pub fn new<T: Real>(lanes: usize, source: impl Fn(usize) -> usize) -> Self {
+        let words = size_of::<T>() / 4;
+        Self(std::array::from_fn(|word| (source(word / words % lanes) * words + word % words) as u32))
+    }
+
+    #[inline(always)]
+    fn by_words<V: Pod>(&self, v: V) -> V {
+        let mut out = v;
+        let words: &[u32] = bytemuck::cast_slice(std::slice::from_ref(&v));
+        for (word, &source) in bytemuck::cast_slice_mut(std::slice::from_mut(&mut out)).iter_mut().zip(&self.0) {
+            *word = words[source as usize % words.len()];
+        }
+        out
+    }
+}
+
+/// Arithmetic on vectors of `T`, lane by lane.
+pub trait Lanes<T: Real>: Copy {
+    /// One vector.
+    type Vector: Pod + Send + Sync;
+
+    /// Lanes in a vector.
+    const COUNT: usize = size_of::<Self::Vector>() / size_of::<T>();
+
+    /// `x` in every lane.
+    fn splat(self, x: T) -> Self::Vector;
+    /// a + b.
+    fn add(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// a − b.
+    fn sub(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// a b.
+    fn mul(self, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// c + a b.
+    fn add_product(self, c: Self::Vector, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// c − a b.
+    fn sub_product(self, c: Self::Vector, a: Self::Vector, b: Self::Vector) -> Self::Vector;
+    /// The lanes of `v`, rearranged.
+    fn shuffle(self, v: Self::Vector, order: &Shuffle) -> Self::Vector;
+
+    /// The first values of `from`, at any alignment.
+    #[inline(always)]
+    fn load(self, from: &[T]) -> Self::Vector {
+        bytemuck::pod_read_unaligned(bytemuck::cast_slice(&from[..Self::COUNT]))
+    }
+
+    /// Overwrites the first values of `to`.
+    #[inline(always)]
+    fn store(self, to: &mut [T], v: Self::Vector) {
+        to[..Self::COUNT].copy_from_slice(bytemuck::cast_slice(&[v]));
+    }
+
+    /// The sum of the lanes, formed in `f64`.
+    #[inline(always)]
+    fn sum(self, v: Self::Vector) -> f64 {
+        bytemuck::cast_slice::<_, T>(&[v]).iter().map(|x| x.widen()).sum()
+    }
+}
+
+/// Asks for the cache line at `address`. Only a hint: it does nothing where no such instruction is known.
+#[inline(always)]
+#[allow(unsafe_code)]
+pub fn prefetch(address: *const u8) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch never faults, whatever the address, and SSE is part of x86-64.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(address.cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}

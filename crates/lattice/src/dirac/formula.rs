@@ -1,0 +1,42 @@
+//! What one pass of the kernel computes. On the sites of one parity, and for each vector of a block,
+//!
+//! ```text
+//! out = Γ ( P · H in + Q · other ) + c · out
+//! H ψ(x) = Σ_μ w_μ [ (1 − γ_μ) U_μ(x) ψ(x+μ) + (1 + γ_μ) U_μ(x−μ)† ψ(x−μ) ]
+//! ```
+//!
+//! where Γ is 1 or γ5, and P and Q are site-diagonal [`Factor`]s.
+
+use super::Parity;
+
+/// A number times, perhaps, two clover blocks on each site.
+#[derive(Clone, Copy)]
+pub(super) struct Factor<'a, T> {
+    pub weight: f64,
+    pub blocks: Option<&'a [T]>,
+}
+
+impl<T> Factor<'_, T> {
+    pub fn number(weight: f64) -> Self {
+        Self { weight, blocks: None }
+    }
+
+    pub fn times(self, number: f64) -> Self {
+        Self { weight: self.weight * number, ..self }
+    }
+}
+
+/// A factor, and the block of vectors that it multiplies.
+pub(super) type Term<'a, T> = (Factor<'a, T>, &'a [&'a [T]]);
+
+#[derive(Clone, Copy)]
+pub(super) struct Formula<'a, T> {
+    pub to: Parity,
+    /// P and `in`.
+    pub hopped: Option<Term<'a, T>>,
+    /// Q and `other`.
+    pub local: Option<Term<'a, T>>,
+    pub gamma5: bool,
+    /// c.
+    pub kept: f64,
+}
