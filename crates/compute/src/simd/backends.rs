@@ -11,7 +11,7 @@ struct Portable;
 
 macro_rules! pulp_lanes {
     ($token:ty, $real:ty, $vector:ty, [$splat:ident, $add:ident, $sub:ident, $mul:ident, $fma:ident, $fnma:ident],
-     |$simd:ident, $v:ident, $order:ident| $shuffle:expr) => {
+     |$simd:ident, $v:ident, $order:ident| $shuffle:expr $(, $stream:ident)?) => {
         impl Lanes<$real> for $token {
             type Vector = $vector;
 
@@ -44,6 +44,13 @@ macro_rules! pulp_lanes {
                 let $simd = self;
                 $shuffle
             }
+            $(
+                #[inline(always)]
+                unsafe fn stream(self, to: &mut Self::Vector, v: Self::Vector) {
+                    // SAFETY: `self` proves the instruction set, a vector is aligned, and the caller fences.
+                    unsafe { std::arch::x86_64::$stream(std::ptr::from_mut(to).cast(), cast(v)) }
+                }
+            )?
         }
     };
 }
@@ -51,13 +58,25 @@ macro_rules! pulp_lanes {
 macro_rules! real {
     ($real:ty, [$avx512:ident, $avx2:ident], $operations:tt) => {
         #[cfg(target_arch = "x86_64")]
-        pulp_lanes!(pulp::x86::V4, $real, std::arch::x86_64::$avx512, $operations, |simd, v, order| cast(
-            simd.avx512f._mm512_permutexvar_ps(cast(order.0), cast(v))
-        ));
+        pulp_lanes!(
+            pulp::x86::V4,
+            $real,
+            std::arch::x86_64::$avx512,
+            $operations,
+            |simd, v, order| cast(simd.avx512f._mm512_permutexvar_ps(cast(order.0), cast(v))),
+            _mm512_stream_ps
+        );
         #[cfg(target_arch = "x86_64")]
-        pulp_lanes!(pulp::x86::V3, $real, std::arch::x86_64::$avx2, $operations, |simd, v, order| cast(
-            simd.avx2._mm256_permutevar8x32_ps(cast(v), cast(cast::<_, [[u32; 8]; 2]>(order.0)[0]))
-        ));
+        pulp_lanes!(
+            pulp::x86::V3,
+            $real,
+            std::arch::x86_64::$avx2,
+            $operations,
+            |simd, v, order| cast(
+                simd.avx2._mm256_permutevar8x32_ps(cast(v), cast(cast::<_, [[u32; 8]; 2]>(order.0)[0]))
+            ),
+            _mm256_stream_ps
+        );
         #[cfg(target_arch = "aarch64")]
         pulp_lanes!(pulp::aarch64::Neon, $real, [$real; 16 / size_of::<$real>()], $operations, |_simd, v, order| order
             .by_words(v));

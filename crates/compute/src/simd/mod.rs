@@ -2,6 +2,7 @@
 //!
 //! A [`Kernel`] is written once against [`Lanes`], and [`Real::dispatch`] runs the copy compiled for an [`Isa`].
 //! Everything that a kernel calls must be `#[inline(always)]`, or it is compiled without that instruction set.
+#![allow(unsafe_code)]
 
 mod backends;
 mod isa;
@@ -100,6 +101,15 @@ pub trait Lanes<T: Real>: Copy {
         to[..Self::COUNT].copy_from_slice(bytemuck::cast_slice(&[v]));
     }
 
+    /// Stores `v` past the caches, where the instruction set can, which saves reading the line first.
+    ///
+    /// # Safety
+    /// This thread must call [`stream_fence`] before `to` is next used.
+    #[inline(always)]
+    unsafe fn stream(self, to: &mut Self::Vector, v: Self::Vector) {
+        *to = v;
+    }
+
     /// The sum of the lanes, formed in `f64`.
     #[inline(always)]
     fn sum(self, v: Self::Vector) -> f64 {
@@ -109,7 +119,6 @@ pub trait Lanes<T: Real>: Copy {
 
 /// Asks for the cache line at `address`. Only a hint: it does nothing where no such instruction is known.
 #[inline(always)]
-#[allow(unsafe_code)]
 pub fn prefetch(address: *const u8) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch never faults, whatever the address, and SSE is part of x86-64.
@@ -118,4 +127,14 @@ pub fn prefetch(address: *const u8) {
     }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = address;
+}
+
+/// Waits for this thread's [`Lanes::stream`] stores.
+#[inline(always)]
+pub fn stream_fence() {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a fence touches no memory, and SSE is part of x86-64.
+    unsafe {
+        std::arch::x86_64::_mm_sfence();
+    }
 }

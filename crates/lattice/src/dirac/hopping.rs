@@ -22,6 +22,8 @@ const MAX_SITES_PER_TASK: usize = 256;
 /// Links of up to this many bytes for each thread stay in cache. Arithmetic is then dearer than memory, so their
 /// third rows are stored too.
 const IN_CACHE: usize = 1 << 20;
+/// An output of more than this many bytes for each thread is gone from the cache by the next pass.
+const BEYOND_CACHE: usize = 4 << 20;
 
 /// `f32` or `f64`, the precisions of a [`Dirac`](super::Dirac) operator.
 pub trait Precision: Real + Compiled {}
@@ -104,6 +106,7 @@ impl<T: Precision> Hopping<T> {
             crossing_hops: (0..HOPS).map(|hop| u8::from(!self.edges[hop].is_plain) << hop).sum(),
             remote_hops: inputs.map_or(0, |_| faces(&self.edges).map(|(hop, _)| 1 << hop).sum()),
         };
+        let is_large = vectors * self.len() * size_of::<T>() > BEYOND_CACHE * threads::count();
         let sweep = |halos: Option<&[Buffer<T>; HOPS]>| {
             let sites = self.layout.sites();
             // Long tasks keep the prefetching going, and several for each thread even out the load.
@@ -112,7 +115,7 @@ impl<T: Precision> Hopping<T> {
             // Passes alternate in parity, so each starts on what the last one wrote last.
             threads::for_each_toward(sites.div_ceil(size), formula.to == Parity::Odd, |task| {
                 let sites = task * size..sites.min((task + 1) * size);
-                T::run_pass(self.isa, Pass { stencil, formula, halos, sites, outputs: &outputs });
+                T::run_pass(self.isa, Pass { stencil, formula, halos, sites, outputs: &outputs, is_large });
             });
         };
         let Some(inputs) = inputs else { return sweep(None) };

@@ -8,7 +8,7 @@ use std::ops::Range;
 
 use arrayvec::ArrayVec;
 use bytemuck::{cast_slice, cast_slice_mut};
-use compute::simd::{Kernel, Lanes};
+use compute::simd::{Kernel, Lanes, stream_fence};
 use compute::threads::Disjoint;
 use compute::{Buffer, Real};
 
@@ -16,7 +16,7 @@ use super::MAX_BLOCK;
 use super::edges::Edge;
 use super::formula::{Factor, Formula, Term};
 use super::layout::{HOPS, Neighbours, SPATIAL_HOPS};
-use super::lookahead::Lookahead;
+use super::lookahead::{Plan, Stream};
 use super::site::{Hops, Links};
 use crate::algebra::{Algebra, Block, Colour, Spinor, colours};
 
@@ -48,6 +48,8 @@ pub struct Pass<'a, T> {
     /// No other pass may write to these sites of `outputs` meanwhile.
     pub(super) sites: Range<usize>,
     pub(super) outputs: &'a [Disjoint<'a, T>],
+    /// Whether the outputs will have left the cache before they are read, so that writing need not bring them there.
+    pub(super) is_large: bool,
 }
 
 impl<T: Real> Kernel<T> for Pass<'_, T> {
@@ -59,80 +61,102 @@ impl<T: Real> Kernel<T> for Pass<'_, T> {
         let all_links: &[Links<L::Vector>] = cast_slice(stencil.links);
         let hopped = Operand::<T, L::Vector>::new(formula.hopped, stencil.spatial_weight);
         let local = Operand::<T, L::Vector>::new(formula.local, 1.0);
-        let (time_weight, exchange) = (T::narrow(2.0 / stencil.spatial_weight), if formula.gamma5 { 2 } else { 0 });
+        let time_weight = T::narrow(2.0 / stencil.spatial_weight);
         let numbers = self.sites.start * SPINOR * L::COUNT..self.sites.end * SPINOR * L::COUNT;
         // SAFETY: this pass alone writes these sites.
         let own_sites = self.outputs.iter().map(|output| cast_slice_mut(unsafe { output.range(numbers.clone()) }));
         let mut outputs: ArrayVec<&mut [Spinor<L::Vector>], MAX_BLOCK> = own_sites.collect();
-        let (vectors, kept) = (outputs.len(), T::narrow(formula.kept));
 
         let stored_rows: &[[Colour<L::Vector>; SPATIAL_HOPS]] =
             if stencil.third_rows.is_empty() { &[] } else { cast_slice(stencil.third_rows) };
+        let is_in_cache = !stored_rows.is_empty();
+        let bypass_cache = self.is_large && formula.kept == 0.0;
+        let finish =
+            Finish { exchange: if formula.gamma5 { 2 } else { 0 }, kept: T::narrow(formula.kept), bypass_cache };
+        let plan = |vector| {
+            let own = |v: usize| {
+                let out = (!bypass_cache).then(|| Stream::new(outputs[v].as_ptr(), self.sites.start));
+                [out, local.vectors.get(v).map(|other| Stream::new(other.as_ptr(), 0))]
+            };
+            let blocks = [hopped.blocks, local.blocks].into_iter().find(|blocks| !blocks.is_empty());
+            let shared = [Some(Stream::new(all_links.as_ptr(), 0)), blocks.map(|b| Stream::new(b.as_ptr(), 0))];
+            Plan::new(vector, &hopped.vectors, own, shared)
+        };
+        let plans: ArrayVec<_, MAX_BLOCK> = (0..hopped.vectors.len()).filter(|_| !is_in_cache).map(plan).collect();
+
         let zero = [[simd.splat(T::zero()); 2]; 3];
         let (mut rebuilt_rows, mut crossed, mut sum) = ([zero; SPATIAL_HOPS], [[zero; 4]; HOPS], [zero; 4]);
         for site in self.sites.clone() {
             if (stencil.neighbours[site].leaves_cell & stencil.remote_hops != 0) != self.halos.is_some() {
                 continue;
             }
-            let (links, next) =
-                (&all_links[site], stencil.neighbours.get(site + 1).unwrap_or(&stencil.neighbours[site]));
-            if stored_rows.is_empty() && !hopped.vectors.is_empty() {
+            let links = &all_links[site];
+            if !is_in_cache && !hopped.vectors.is_empty() {
                 for hop in 0..SPATIAL_HOPS {
                     rebuilt_rows[hop] = simd.third_row(&links[hop]);
                 }
             }
             let third_rows = stored_rows.get(site).unwrap_or(&rebuilt_rows);
             for (vector, output) in outputs.iter_mut().enumerate() {
-                let (out, other) =
-                    (&mut output[site - self.sites.start], local.vectors.get(vector).map(|other| &other[site]));
                 if let Some(input) = hopped.vectors.get(vector) {
                     let (in_space, in_time) = self.gather(simd, site, vector, input, &mut crossed);
-                    let blocks = hopped.blocks.get(site).or(local.blocks.get(site));
-                    let lookahead = match stored_rows {
-                        [] => Some(Lookahead::new(links, blocks, (vector, vectors), input, next, other, out)),
-                        _ => None,
-                    };
+                    let lookahead = plans.get(vector).map(|plan| plan.at(site, stencil.neighbours));
                     Hops { simd, links, third_rows, in_space, in_time, time_weight, lookahead }.sum(&mut sum);
                     hopped.apply_blocks(simd, site, &mut sum);
                 }
                 let mut product;
-                let mut other = other;
+                let mut other = local.vectors.get(vector).map(|other| &other[site]);
                 if let Some(plain) = other.filter(|_| !local.blocks.is_empty()) {
                     product = *plain;
                     local.apply_blocks(simd, site, &mut product);
                     other = Some(&product);
                 }
-                let (sum, other) = ((hopped.weight, &sum), other.map(|other| (local.weight, other)));
-                match (other, formula.kept != 0.0) {
-                    (None, false) => combine(simd, [sum], exchange, None, out),
-                    (None, true) => combine(simd, [sum], exchange, Some(kept), out),
-                    (Some(other), false) => combine(simd, [sum, other], exchange, None, out),
-                    (Some(other), true) => combine(simd, [sum, other], exchange, Some(kept), out),
+                let (sum, out) = ((hopped.weight, &sum), &mut output[site - self.sites.start]);
+                match other {
+                    None => finish.write(simd, [sum], out),
+                    Some(other) => finish.write(simd, [sum, (local.weight, other)], out),
                 }
             }
         }
+        stream_fence();
     }
 }
 
-/// out = Σ weight · spinor + kept · out, where spin s of the result takes spin s ^ `exchange` of the terms.
-#[inline(always)]
-fn combine<T: Real, L: Lanes<T>, const N: usize>(
-    simd: L,
-    terms: [(T, &Spinor<L::Vector>); N],
+/// How the terms of a site become its output.
+#[derive(Clone, Copy)]
+struct Finish<T> {
+    /// Spin s of the result takes spin s ^ `exchange` of the terms.
     exchange: usize,
-    kept: Option<T>,
-    out: &mut Spinor<L::Vector>,
-) {
-    for (spin, out) in out.iter_mut().enumerate() {
-        let spin = (spin ^ exchange) % 4;
-        let mut total = colours!(c => simd.scale(simd.splat(terms[0].0), terms[0].1[spin][c]));
-        for &(weight, psi) in &terms[1..] {
-            total = colours!(c => simd.add_scaled(total[c], simd.splat(weight), psi[spin][c]));
+    kept: T,
+    bypass_cache: bool,
+}
+
+impl<T: Real> Finish<T> {
+    /// out = Σ weight · spinor + kept · out.
+    #[inline(always)]
+    fn write<L: Lanes<T>, const N: usize>(
+        self,
+        simd: L,
+        terms: [(T, &Spinor<L::Vector>); N],
+        out: &mut Spinor<L::Vector>,
+    ) {
+        for (spin, out) in out.iter_mut().enumerate() {
+            let spin = (spin ^ self.exchange) % 4;
+            let mut total = colours!(c => simd.scale(simd.splat(terms[0].0), terms[0].1[spin][c]));
+            for &(weight, psi) in &terms[1..] {
+                total = colours!(c => simd.add_scaled(total[c], simd.splat(weight), psi[spin][c]));
+            }
+            if self.bypass_cache {
+                for (to, &value) in out.as_flattened_mut().iter_mut().zip(total.as_flattened()) {
+                    // SAFETY: a pass that bypasses the cache never reads its output, and ends with the fence.
+                    unsafe { simd.stream(to, value) };
+                }
+            } else if self.kept.is_zero() {
+                *out = total;
+            } else {
+                *out = colours!(c => simd.add_scaled(total[c], simd.splat(self.kept), out[c]));
+            }
         }
-        if let Some(kept) = kept {
-            total = colours!(c => simd.add_scaled(total[c], simd.splat(kept), out[c]));
-        }
-        *out = total;
     }
 }
 

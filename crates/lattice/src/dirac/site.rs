@@ -25,7 +25,7 @@ pub(super) struct Hops<'a, T: Real, L: Lanes<T>> {
     pub in_time: [&'a Half<L::Vector>; 2],
     /// 2/w, where w is the weight of the spatial hops.
     pub time_weight: T,
-    pub lookahead: Option<Lookahead>,
+    pub lookahead: Option<Lookahead<'a>>,
 }
 
 impl<T: Real, L: Lanes<T>> Hops<'_, T, L> {
