@@ -21,8 +21,10 @@ pub struct Setting {
 pub fn parse(text: &str, path: &Path, command: &Command) -> Result<Vec<Setting>, String> {
     let line_of =
         |offset: usize| 1 + text.as_bytes()[..offset.min(text.len())].iter().filter(|&&byte| byte == b'\n').count();
-    let table = DeTable::parse(text)
-        .map_err(|error| format!("line {}: {}", line_of(error.span().unwrap_or(0..0).start), error.message()))?;
+    let table = DeTable::parse(text).map_err(|error| {
+        let line = line_of(error.span().unwrap_or(0..0).start);
+        format!("line {line}: {}{}", error.message(), stray_character(text.lines().nth(line - 1).unwrap_or_default()))
+    })?;
     let mut entries: Vec<_> = table.get_ref().iter().collect();
     entries.sort_by_key(|(key, _)| key.span().start);
 
@@ -44,6 +46,18 @@ pub fn parse(text: &str, path: &Path, command: &Command) -> Result<Vec<Setting>,
             .map_err(|error| at_key(explain(name, &error)))?;
     }
     Ok(settings)
+}
+
+/// Names what a word processor may have put in a line, and what an editor does not show.
+fn stray_character(line: &str) -> String {
+    let name = |character| match character {
+        '\u{a0}' | '\u{202f}' => Some("a no-break space"),
+        '\u{200b}' | '\u{feff}' => Some("a zero-width space"),
+        '\u{2018}' | '\u{2019}' | '\u{201c}' | '\u{201d}' => Some("a curly quotation mark"),
+        '\u{2013}' | '\u{2212}' => Some("a dash that is not a hyphen"),
+        _ => None,
+    };
+    line.chars().find_map(name).map(|name| format!("; the line holds {name}")).unwrap_or_default()
 }
 
 fn find_flag<'c>(key: &str, command: &'c Command) -> Result<&'c Arg, String> {

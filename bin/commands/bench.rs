@@ -1,6 +1,7 @@
 //! `quarkprop bench`: the kernels' throughput on random links, each checked against the reference operator.
 //!
-//! GB/s counts the least traffic possible: two rows of eight links once for the block, and each spinor read and written
+//! Gflop/s counts the customary 1320 flop for a site, although the kernel needs no arithmetic for its hops in time.
+//! GB/s counts the least traffic possible: two rows of six links once for the block, and each spinor read and written
 //! once. Its share of the triad's bandwidth is the share of the roofline, and can pass 100% where caches help.
 
 use std::time::Instant;
@@ -108,7 +109,7 @@ impl Bench<'_> {
                 median_seconds(lattice.world(), |which| [&wilson, &clover][which].apply_even_odd(&x, &mut y));
 
             let sites_per_nanosecond = lattice.dims().volume() as f64 / 2.0 / hop / 1e9;
-            let gbytes = sites_per_nanosecond * (size_of::<T>() * (96 + 48 * rhs)) as f64;
+            let gbytes = sites_per_nanosecond * (size_of::<T>() * (72 + 48 * rhs)) as f64;
             let gflops = sites_per_nanosecond * FLOP_PER_SITE * rhs as f64;
             self.kernels.push(json!({ "precision": bits, "rhs": rhs, "gflops": gflops, "gbytes": gbytes, "roofline": gbytes / self.triad }));
             let [wilson_ms, clover_ms] = [plain, improved].map(|seconds| 1e3 * seconds / rhs as f64);

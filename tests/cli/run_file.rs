@@ -44,7 +44,9 @@ fn faults_name_their_line() {
         ("CSW = 2", "twice"),
         ("overwrite = 3", "true or false"),
         ("[solver]", "top level"),
-        ("kappa = ", ""),
+        ("kappa\u{a0}= 0.1", "no-break space"),
+        ("solver = “cg”", "curly quotation mark"),
+        ("kappa = ", "value"),
     ];
     for (line, cause) in cases {
         sandbox.write("run.toml", format!("csw = 1\n\n{line}\n"));

@@ -9,7 +9,7 @@ use compute::{Isa, Real};
 
 use crate::algebra::{Algebra, Colour, Complex, Matrix, colours};
 use crate::padded::{Around, Padded};
-use crate::su3::SUBGROUPS;
+
 use crate::{GaugeField, Su3};
 
 const MAX_SWEEPS: usize = 1000;
@@ -87,8 +87,13 @@ fn gather<'a, L: Lanes<f64>>(
 }
 
 #[inline(always)]
+fn conjugate<L: Lanes<f64>>(simd: L, [re, im]: Complex<L::Vector>) -> Complex<L::Vector> {
+    [re, simd.sub(simd.splat(0.0), im)]
+}
+
+#[inline(always)]
 fn adjoint<L: Lanes<f64>>(simd: L, m: &Matrix<L::Vector>) -> Matrix<L::Vector> {
-    colours!(i => colours!(j => [m[j][i][0], simd.sub(simd.splat(0.0), m[j][i][1])]))
+    colours!(i => colours!(j => conjugate(simd, m[j][i])))
 }
 
 #[inline(always)]
@@ -112,7 +117,8 @@ fn add_row_times<L: Lanes<f64>>(
     sum
 }
 
-/// Starting from `link`, each SU(2) subgroup in turn takes its best value, until none moves.
+/// Starting from `link`, each SU(2) subgroup in turn takes its best value, until none moves. Their diagonals
+/// are not orthogonal, which alone would gain only a digit a sweep, so a step orthogonal to the last ends each sweep.
 #[inline(always)]
 fn nearest_su3<L: Lanes<f64>>(simd: L, mut link: Matrix<L::Vector>, target: &Matrix<L::Vector>) -> Matrix<L::Vector> {
     let (mut loops, turned) = (Matrix::<L::Vector>::zeroed(), adjoint(simd, target));
@@ -121,15 +127,20 @@ fn nearest_su3<L: Lanes<f64>>(simd: L, mut link: Matrix<L::Vector>, target: &Mat
     }
     for _ in 0..MAX_SWEEPS {
         let mut movement = simd.splat(0.0);
-        for (i, j) in SUBGROUPS {
+        for (i, j) in [(0, 1), (0, 2), (1, 2)] {
             let (a, b, sine_squared) = aligning(simd, [[loops[i][i], loops[i][j]], [loops[j][i], loops[j][j]]]);
             movement = simd.add(movement, sine_squared);
             for m in [&mut link, &mut loops] {
                 let (upper, lower) = (m[i], m[j]);
                 m[i] = colours!(k => simd.add_times(simd.times(a, upper[k]), b, lower[k]));
-                let minus_b = simd.scale(simd.splat(-1.0), b);
-                m[j] = colours!(k => simd.add_conjugate_times(simd.add_conjugate_times(Zeroable::zeroed(), a, lower[k]), minus_b, upper[k]));
+                let minus_b_bar = [simd.sub(simd.splat(0.0), b[0]), b[1]];
+                m[j] = colours!(k => simd.add_times(simd.times(conjugate(simd, a), lower[k]), minus_b_bar, upper[k]));
             }
+        }
+        let z = hypercharge_step(simd, simd.add_turned(loops[1][1], 0, loops[2][2]), loops[0][0]);
+        let phases = [conjugate(simd, simd.times(z, z)), z, z];
+        for m in [&mut link, &mut loops] {
+            *m = colours!(i => colours!(k => simd.times(phases[i], m[i][k])));
         }
         if simd.sum(movement) < SETTLED * SETTLED {
             break;
@@ -148,13 +159,33 @@ fn aligning<L: Lanes<f64>>(
     let a = [simd.add(simd.add(w[0][0][0], w[1][1][0]), simd.splat(1e-100)), simd.sub(w[1][1][1], w[0][0][1])];
     let b = [simd.sub(w[1][0][0], w[0][1][0]), simd.sub(simd.splat(0.0), simd.add(w[0][1][1], w[1][0][1]))];
     let across = simd.add_product(simd.add_product(simd.mul(a[1], a[1]), b[0], b[0]), b[1], b[1]);
-    let mut scale = [simd.add_product(across, a[0], a[0])];
-    for square in cast_slice_mut::<_, f64>(&mut scale) {
+    let scale = inverse_root::<L>(simd.add_product(across, a[0], a[0]));
+    let (a, b) = (simd.scale(scale, a), simd.scale(scale, b));
+    let off = simd.sub(a[0], simd.splat(1.0));
+    (a, b, simd.add_product(simd.mul(off, off), across, simd.mul(scale, scale)))
+}
+
+/// A phase z that raises Re (z p + z̄² q): Newton's step, with a curvature that is never too small and is right where
+/// p = 2q, as it nearly is at the end.
+#[inline(always)]
+fn hypercharge_step<L: Lanes<f64>>(simd: L, p: Complex<L::Vector>, q: Complex<L::Vector>) -> Complex<L::Vector> {
+    let slope = simd.sub(simd.add(q[1], q[1]), p[1]);
+    // (|p| + 4|q|)² ≤ 3|p|² + 24|q|²
+    let mut bound = simd.splat(1e-200);
+    for (weight, z) in [(3.0, p), (24.0, q)] {
+        bound = simd.add_product(bound, simd.splat(weight), simd.add_product(simd.mul(z[0], z[0]), z[1], z[1]));
+    }
+    let curvature = simd.mul(bound, inverse_root::<L>(bound));
+    simd.scale(inverse_root::<L>(simd.add_product(bound, slope, slope)), [curvature, slope])
+}
+
+#[inline(always)]
+fn inverse_root<L: Lanes<f64>>(squares: L::Vector) -> L::Vector {
+    let mut roots = [squares];
+    for square in cast_slice_mut::<_, f64>(&mut roots) {
         *square = square.sqrt().recip();
     }
-    let (a, b) = (simd.scale(scale[0], a), simd.scale(scale[0], b));
-    let off = simd.sub(a[0], simd.splat(1.0));
-    (a, b, simd.add_product(simd.mul(off, off), across, simd.mul(scale[0], scale[0])))
+    roots[0]
 }
 
 #[cfg(test)]

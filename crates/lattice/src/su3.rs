@@ -6,6 +6,7 @@ use std::ops::{Add, Mul, Sub};
 use bytemuck::{Pod, Zeroable};
 
 use crate::Complex64;
+use crate::algebra::colours;
 
 /// A complex 3×3 matrix, row by row: a link, or a sum of products of links.
 #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
@@ -31,13 +32,13 @@ impl Su3 {
     /// The conjugate transpose.
     #[inline(always)]
     pub fn adjoint(&self) -> Self {
-        Self(from_fn(|i| from_fn(|j| self.0[j][i].conj())))
+        Self(colours!(i => colours!(j => self.0[j][i].conj())))
     }
 
     /// The product with a colour vector.
     #[inline(always)]
     pub fn apply(&self, v: &[Complex64; 3]) -> [Complex64; 3] {
-        from_fn(|i| self.0[i][0] * v[0] + self.0[i][1] * v[1] + self.0[i][2] * v[2])
+        colours!(i => self.0[i][0] * v[0] + self.0[i][1] * v[1] + self.0[i][2] * v[2])
     }
 
     pub(crate) fn real_trace(&self) -> f64 {
@@ -108,7 +109,7 @@ impl Add for Su3 {
 
     #[inline(always)]
     fn add(self, other: Self) -> Self {
-        Self(from_fn(|i| from_fn(|j| self.0[i][j] + other.0[i][j])))
+        Self(colours!(i => colours!(j => self.0[i][j] + other.0[i][j])))
     }
 }
 
@@ -117,7 +118,7 @@ impl Sub for Su3 {
 
     #[inline(always)]
     fn sub(self, other: Self) -> Self {
-        Self(from_fn(|i| from_fn(|j| self.0[i][j] - other.0[i][j])))
+        Self(colours!(i => colours!(j => self.0[i][j] - other.0[i][j])))
     }
 }
 
@@ -127,7 +128,7 @@ impl Mul for Su3 {
     #[inline(always)]
     fn mul(self, other: Self) -> Self {
         let (a, b) = (&self.0, &other.0);
-        Self(from_fn(|i| from_fn(|j| a[i][0] * b[0][j] + a[i][1] * b[1][j] + a[i][2] * b[2][j])))
+        Self(colours!(i => colours!(j => a[i][0] * b[0][j] + a[i][1] * b[1][j] + a[i][2] * b[2][j])))
     }
 }
 
@@ -136,7 +137,7 @@ impl Mul<f64> for Su3 {
 
     #[inline(always)]
     fn mul(self, factor: f64) -> Self {
-        Self(from_fn(|i| from_fn(|j| self.0[i][j] * factor)))
+        Self(colours!(i => colours!(j => self.0[i][j] * factor)))
     }
 }
 

@@ -87,7 +87,7 @@ fn check(
     let rounding = if stored.is_single() { f32::EPSILON.into() } else { f64::EPSILON } * norm_bound(action);
     let (mut residuals, mut passed) = (Vec::new(), true);
     for index in 0..12 {
-        let (mut b, x) = ([source.column(index, lattice, key)?], stored.column(index)?);
+        let (mut b, x) = (source.fields(&[index], lattice, key)?, stored.column(index)?);
         smearing.apply(&mut b);
         let scale = b[0].norm().max(f64::MIN_POSITIVE);
         residuals.push(dirac.apply(&x).distance(&b[0]) / scale);

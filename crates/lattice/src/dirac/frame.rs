@@ -8,11 +8,11 @@
 //!
 //! Both changes are unitary, so norms and inner products are those of the fields outside.
 
-use std::array::from_fn;
 use std::f64::consts::FRAC_1_SQRT_2;
 
 use compute::Buffer;
 
+use crate::algebra::colours;
 use crate::geometry::for_each_site;
 use crate::padded::Padded;
 use crate::{GaugeField, Spinor, Su3};
@@ -57,20 +57,22 @@ impl Frame {
     /// A site's spinor in this frame.
     #[inline]
     pub fn enter(&self, index: usize, psi: &Spinor) -> Spinor {
-        mix_halves(psi, 1.0).map(|colours| self.rotations[index].apply(&colours))
+        transform(&self.rotations[index], 1.0, psi)
     }
 
     /// The inverse of [`enter`](Self::enter).
     #[inline]
     pub fn leave(&self, index: usize, psi: &Spinor) -> Spinor {
-        let back = self.rotations[index].adjoint();
-        mix_halves(psi, -1.0).map(|colours| back.apply(&colours))
+        transform(&self.rotations[index].adjoint(), -1.0, psi)
     }
 }
 
-/// (u − sign · l, l + sign · u)/√2.
+/// g (u − sign · l, l + sign · u)/√2.
 #[inline(always)]
-fn mix_halves(psi: &Spinor, sign: f64) -> Spinor {
-    let other = |spin: usize| if spin < 2 { -sign } else { sign };
-    from_fn(|spin| from_fn(|c| (psi[spin][c] + psi[spin ^ 2][c] * other(spin)) * FRAC_1_SQRT_2))
+fn transform(g: &Su3, sign: f64, psi: &Spinor) -> Spinor {
+    let mut result = *psi;
+    for (spin, sign) in [-sign, -sign, sign, sign].into_iter().enumerate() {
+        result[spin] = g.apply(&colours!(c => (psi[spin][c] + psi[spin ^ 2][c] * sign) * FRAC_1_SQRT_2));
+    }
+    result
 }

@@ -104,7 +104,7 @@ impl<T: Precision> Dirac<T> {
         self.hopping.isa
     }
 
-    /// y = H x, the hopping term onto the sites of parity `to`: 1320 flop a site and vector.
+    /// y = H x, the hopping term onto the sites of parity `to`.
     pub fn hop(&self, to: Parity, x: &[&[T]], y: &mut [&mut [T]]) {
         self.pass(to, Some((Factor::number(1.0), x)), None, false, y);
     }

@@ -120,6 +120,23 @@ fn a_block_gives_the_bits_of_its_single_vectors() {
 }
 
 #[test]
+fn a_block_too_large_for_the_cache_solves_the_plain_system() {
+    // For one thread this size rebuilds the links' third rows, prefetches, and writes past the cache.
+    with_threads(1, || {
+        let gauge = random_field("8x8x8x16", 14);
+        let x = SpinorField::gaussian(gauge.lattice(), 15);
+        let b = ReferenceDirac::new(&gauge, &general_action()).apply(&x);
+        for isa in Isa::available() {
+            let dirac = Dirac::<f64>::with_isa(&gauge, &general_action(), isa).unwrap();
+            let field = |odd: &[f64]| dirac.unpack([&dirac.zeros(), odd]);
+            for qx in applied(&dirac, &vec![dirac.pack(&x, Parity::Odd); 8], |x, y| dirac.apply_even_odd(x, y)) {
+                assert_close(&field(&qx), &field(&dirac.even_odd_source(&b)), 1e-14);
+            }
+        }
+    });
+}
+
+#[test]
 fn the_same_bits_for_1_2_and_5_threads() {
     let run = || {
         let gauge = random_field("8x8x6x12", 12);

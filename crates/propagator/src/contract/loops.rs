@@ -2,17 +2,18 @@
 
 use lattice::{Complex64, Gamma, Spinor, SpinorField};
 
-use super::{MESONS, from_source};
+use super::{MESONS, from_source, inner};
 use crate::report::NoiseReport;
 
 /// η† Γ ψ.
 #[inline(always)]
 pub(super) fn bilinear(eta: &Spinor, gamma: Gamma, psi: &Spinor) -> Complex64 {
-    let term = |spin: usize| {
+    let mut sum = Complex64::ZERO;
+    for spin in 0..4 {
         let (other, value) = gamma.entry(spin);
-        value * (0..3).map(|c| eta[spin][c].conj() * psi[other][c]).sum::<Complex64>()
-    };
-    (0..4).map(term).sum()
+        sum += value * inner(&eta[spin], &psi[other]);
+    }
+    sum
 }
 
 /// Collective: adds one column's share, out of `hits` hits, to the loops and the pion.

@@ -7,7 +7,7 @@ use std::array::from_fn;
 
 use lattice::{Complex64, Gamma};
 
-use super::{MESONS, Site};
+use super::{MESONS, Site, inner};
 
 const GAMMAS: [Gamma; MESONS] = {
     let mut all = [Gamma::new(0); MESONS];
@@ -26,7 +26,7 @@ pub(super) fn at_site(s: &Site) -> [Complex64; MESONS] {
         traces[p][i][j] = if i ^ p < i {
             traces[p][i ^ p][j ^ p].conj()
         } else {
-            s[i][j].as_flattened().iter().zip(s[i ^ p][j ^ p].as_flattened()).map(|(a, b)| a.conj() * b).sum()
+            inner(s[i][j].as_flattened(), s[i ^ p][j ^ p].as_flattened())
         };
     }
     GAMMAS.map(|gamma| {

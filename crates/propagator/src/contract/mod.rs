@@ -97,6 +97,16 @@ pub(crate) fn pcac(propagator: &Propagator) -> Pcac {
     Pcac::new(axial, pion)
 }
 
+/// Σ x̄ y.
+#[inline(always)]
+fn inner(x: &[Complex64], y: &[Complex64]) -> Complex64 {
+    let mut sum = Complex64::ZERO;
+    for (x, y) in x.iter().zip(y) {
+        sum += x.conj() * y;
+    }
+    sum
+}
+
 /// One channel of sums that hold `width` channels a slice, starting at slice `first`.
 fn from_source<V: Copy>(sums: &[V], width: usize, channel: usize, first: usize) -> Vec<V> {
     let mut series: Vec<V> = sums.iter().skip(channel).step_by(width).copied().collect();

@@ -166,8 +166,7 @@ impl<'a> Measurement<'a, '_> {
     }
 
     fn source_columns(&self, source: &Source, columns: &[usize]) -> Result<Vec<SpinorField>> {
-        let column = |&index: &usize| source.column(index, self.gauge.lattice(), self.key);
-        let mut fields = columns.iter().map(column).collect::<Result<Vec<_>>>()?;
+        let mut fields = source.fields(columns, self.gauge.lattice(), self.key)?;
         self.smearing.apply(&mut fields);
         Ok(fields)
     }

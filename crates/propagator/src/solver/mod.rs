@@ -99,20 +99,16 @@ impl<'g> Solver<'g> {
         let (lattice, key) = (self.gauge.lattice(), field_key(self.gauge));
         source.check(lattice)?;
         Error::unless(source.makes_propagators(), || format!("source {source} makes no propagator; run it in a job"))?;
-        let sources = (0..12).map(|index| source.column(index, lattice, key));
-        let (columns, solves) = self.solve_each(sources)?.into_iter().unzip();
+        let sources = source.fields(&Vec::from_iter(0..12), lattice, key)?;
+        let (columns, solves) = self.solve(sources)?.into_iter().unzip();
         Ok(Propagator { columns, solves, action: self.action, origin: source.origin() })
     }
 
     /// M⁻¹ b and its record, for each b.
     pub fn solve(&mut self, sources: impl IntoIterator<Item = SpinorField>) -> Result<Vec<(SpinorField, Solve)>> {
-        self.solve_each(sources.into_iter().map(Ok))
-    }
-
-    fn solve_each(&mut self, sources: impl Iterator<Item = Result<SpinorField>>) -> Result<Vec<(SpinorField, Solve)>> {
-        let (mut sources, mut results) = (sources.peekable(), Vec::new());
+        let (mut sources, mut results) = (sources.into_iter().peekable(), Vec::new());
         while sources.peek().is_some() {
-            let block = sources.by_ref().take(self.block_size()).collect::<Result<_>>()?;
+            let block = sources.by_ref().take(self.block_size()).collect();
             let solved = self.solve_block(block, &mut |_| ControlFlow::Continue(()))?;
             results.extend(solved.into_iter().map(|(_, solution, solve)| (solution, solve)));
         }

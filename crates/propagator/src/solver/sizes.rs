@@ -19,7 +19,8 @@ const PROCESS: usize = 12 << 20;
 const GAUGE_FIELD: usize = 576;
 const SPINOR_FIELD: usize = 192;
 const DOUBLE_VECTOR: usize = 96;
-const DOUBLE_LINKS: usize = 768;
+const DOUBLE_LINKS: usize = 576;
+const FRAME: usize = 144;
 const DOUBLE_CLOVER: usize = 1152;
 const TABLES: usize = 32;
 
@@ -76,8 +77,11 @@ impl Sizes {
 
     fn peaks(&self, demand: &Demand, action: &Action, options: &SolverOptions) -> [Bytes; 2] {
         let operator = DOUBLE_LINKS + if action.has_clover() { DOUBLE_CLOVER } else { 0 };
-        let (operators, vector) =
-            if options.double { (operator, DOUBLE_VECTOR) } else { (operator * 3 / 2, DOUBLE_VECTOR / 2) };
+        let (operators, vector) = if options.double {
+            (operator + FRAME, DOUBLE_VECTOR)
+        } else {
+            (operator * 3 / 2 + 2 * FRAME, DOUBLE_VECTOR / 2)
+        };
         let always = demand.gauge_fields * GAUGE_FIELD + operators + TABLES;
         // The source; b, x, r and scratch in f64; the recurrence's vectors, its right-hand side and scratch.
         let column = SPINOR_FIELD + 4 * DOUBLE_VECTOR + 8 * vector;

@@ -98,24 +98,30 @@ impl Source {
         placed
     }
 
-    /// Collective: column `index`, before any smearing. `key` stands for the gauge field.
-    pub(crate) fn column(&self, index: usize, lattice: &Lattice, key: u64) -> Result<SpinorField> {
-        let (region, origin) = (lattice.region(), self.origin());
+    /// Collective: these columns, before any smearing. `key` stands for the gauge field.
+    pub(crate) fn fields(&self, columns: &[usize], lattice: &Lattice, key: u64) -> Result<Vec<SpinorField>> {
+        let (region, origin, columns) = (lattice.region(), self.origin(), columns.iter().copied());
         let with_profile = |profile: &(dyn Fn(Coords) -> Complex64 + Sync)| {
-            Ok(SpinorField::from_fn(lattice, |site| {
-                let (x, mut spinor) = (region.coords(site), [[Complex64::ZERO; 3]; 4]);
-                if x[3] == origin[3] {
-                    spinor[index / 3][index % 3] = profile(x);
-                }
-                spinor
-            }))
+            let field = |index: usize| {
+                SpinorField::from_fn(lattice, |site| {
+                    let (x, mut spinor) = (region.coords(site), [[Complex64::ZERO; 3]; 4]);
+                    if x[3] == origin[3] {
+                        spinor[index / 3][index % 3] = profile(x);
+                    }
+                    spinor
+                })
+            };
+            Ok(columns.clone().map(field).collect())
         };
         match self {
             Self::Point(_) => with_profile(&|x| f64::from(x == origin).into()),
             Self::Wall(_) => with_profile(&|_| Complex64::ONE),
             Self::Momentum(_, p) => with_profile(&|x| plane_wave(*p, x, lattice.dims())),
-            Self::Noise(noise) => Ok(noise.column(index, lattice, key)),
-            Self::File(path) => StoredColumns::open(path, lattice)?.column(index),
+            Self::Noise(noise) => Ok(columns.map(|index| noise.column(index, lattice, key)).collect()),
+            Self::File(path) => {
+                let stored = StoredColumns::open(path, lattice)?;
+                columns.map(|index| stored.column(index)).collect()
+            }
             Self::RandomPoints(..) => {
                 Err(Error::Parameter(format!("source {self} is several sources; run it in a job")))
             }
