@@ -72,7 +72,7 @@ impl Reading {
 #[derive(clap::Args)]
 #[command(next_help_heading = "The Dirac operator")]
 pub struct Operator {
-    /// The hopping parameter
+    /// The hopping parameter; this or --mass is needed, and `solve` takes several
     #[arg(long, value_name = "K[,K...]", allow_hyphen_values = true, conflicts_with = "mass")]
     kappa: Vec<List>,
     /// The bare mass m = 1/(2 kappa) - 4

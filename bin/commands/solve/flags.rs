@@ -14,8 +14,10 @@ use crate::exit::{Failure, Result};
 use crate::run_file;
 use crate::stop::parse_duration;
 
+const EXAMPLE: &str = "Example: quarkprop solve --gauge conf.lime --kappa 0.155 --out results";
+
 #[derive(clap::Args)]
-#[command(after_help = crate::exit::HELP)]
+#[command(after_help = format!("{EXAMPLE}\n\n{}", crate::exit::HELP))]
 pub struct Args {
     /// A TOML file whose keys are the flags below; flags override it
     #[arg(value_name = "RUN.toml")]
@@ -41,9 +43,12 @@ pub struct Args {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Sources and sinks")]
 struct Sources {
-    /// point:X,Y,Z,T | wall:T | momentum:T,PX,PY,PZ | random-points:COUNT[,seed=N] | file:PATH |
-    /// z2:T, z4:T, z2:all or z4:all [,seed=N][,hits=N][,dilute=spin+colour+time|none]. Repeatable
-    #[arg(long, value_name = "KIND:...", default_value = "point:0,0,0,0")]
+    /// A source; repeat the flag for more. The kinds are
+    ///   point:X,Y,Z,T   random-points:COUNT[,seed=N]
+    ///   wall:T   momentum:T,PX,PY,PZ   file:PATH
+    ///   z2:T   z4:T   z2:all   z4:all
+    /// Noise may add ,seed=N ,hits=N and ,dilute=spin+colour+time or none
+    #[arg(long, value_name = "KIND:...", default_value = "point:0,0,0,0", verbatim_doc_comment)]
     source: Vec<Source>,
     /// Gaussian smearing of the sources
     #[arg(long, value_name = "WIDTH,STEPS", allow_hyphen_values = true)]
