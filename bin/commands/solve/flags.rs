@@ -47,7 +47,9 @@ struct Sources {
     ///   point:X,Y,Z,T   random-points:COUNT[,seed=N]
     ///   wall:T   momentum:T,PX,PY,PZ   file:PATH
     ///   z2:T   z4:T   z2:all   z4:all
-    /// Noise may add ,seed=N ,hits=N and ,dilute=spin+colour+time or none
+    /// Noise takes seed, hits and dilute (none, or any of spin, colour, time):
+    ///   z4:all,seed=7,hits=2,dilute=spin+colour
+    /// The columns of all sources share one deflation space
     #[arg(long, value_name = "KIND:...", default_value = "point:0,0,0,0", verbatim_doc_comment)]
     source: Vec<Source>,
     /// Gaussian smearing of the sources
