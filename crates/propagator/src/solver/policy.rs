@@ -10,7 +10,7 @@ use lattice::Dims;
 
 use crate::SolverOptions;
 
-/// A pair deflates well once its residual is this fraction of the largest kept eigenvalue.
+/// A pair of Q deflates well once its residual is this fraction of the largest kept eigenvalue.
 const SETTLED: f64 = 0.05;
 /// A deflated matvec, with its vector work.
 const DEFLATED_COST: f64 = 1.15;
@@ -51,7 +51,7 @@ pub fn is_on_course(matvecs: usize, done: f64, budget: f64) -> bool {
 pub fn has_refined_enough(cycle: &Cycle, steps: usize, columns: usize, squared: bool, tolerance: f64) -> bool {
     let in_q = |value: f64| if squared { value.abs().sqrt() } else { value.abs() };
     let Some(outermost) = cycle.values.iter().map(|value| value.abs()).reduce(f64::max) else { return true };
-    let settled = settled_pairs(cycle);
+    let settled = settled_pairs(cycle, squared);
     if settled == 0 {
         return false;
     }
@@ -61,7 +61,12 @@ pub fn has_refined_enough(cycle: &Cycle, steps: usize, columns: usize, squared: 
 }
 
 /// How many pairs, counted from zero outward, are accurate enough to deflate with.
-pub fn settled_pairs(cycle: &Cycle) -> usize {
+///
+/// A pair of Q² is judged against its own eigenvalue: at the end of a spectrum, even the first cycle's residuals are
+/// small beside the largest kept value.
+pub fn settled_pairs(cycle: &Cycle, squared: bool) -> usize {
     let outermost = cycle.values.iter().fold(0.0, |largest, value| value.abs().max(largest));
-    cycle.residuals.iter().take_while(|&&residual| residual <= SETTLED * outermost).count()
+    let rounding = f64::from(f32::EPSILON) * cycle.norm;
+    let enough = |value: f64| if squared { (SETTLED * value).max(rounding) } else { SETTLED * outermost };
+    cycle.values.iter().zip(&cycle.residuals).take_while(|&(&value, &residual)| residual <= enough(value)).count()
 }

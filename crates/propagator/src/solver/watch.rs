@@ -108,7 +108,7 @@ impl<'a> Watch<'a> {
         let mut halt = None;
         if let Some((steps, columns)) = rules.refining {
             if let Some(cycle) = inner.cycle {
-                let settled = policy::settled_pairs(cycle);
+                let settled = policy::settled_pairs(cycle, rules.product == 2);
                 self.progress.cycles = Some([cycle.number, settled, cycle.values.len()]);
                 tracing::info!(target: "step", "cycle {}: {settled} of {} pairs converged, {matvecs} matvecs, residual {residual:.1e}", cycle.number, cycle.values.len());
                 halt = policy::has_refined_enough(cycle, steps, columns, rules.product == 2, rules.tolerance)
