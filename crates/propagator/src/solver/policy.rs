@@ -70,3 +70,24 @@ pub fn settled_pairs(cycle: &Cycle, squared: bool) -> usize {
     let enough = |value: f64| if squared { (SETTLED * value).max(rounding) } else { SETTLED * outermost };
     cycle.values.iter().zip(&cycle.residuals).take_while(|&(&value, &residual)| residual <= enough(value)).count()
 }
+
+#[cfg(test)]
+mod tests {
+    use krylov::{Options, Problem};
+
+    use super::*;
+
+    #[test]
+    fn refining_on_a_square_goes_on_until_the_lowest_pair_is_found() {
+        let entries: Vec<f64> = (1..=2000).map(|i| (f64::from(i) / 2000.0).powi(2)).collect();
+        let lowest = entries[0];
+        let a = krylov::from_fn(2000, |x: &[f64], y: &mut [f64]| (0..2000).for_each(|i| y[i] = entries[i] * x[i]));
+        let options = Options::default().with_basis(160, 48).with_cycles(8);
+        let cycles = krylov::lan_dr(&a, Problem::new(&[1.0; 2000]), &options).unwrap().cycles;
+        assert_eq!(cycles.len(), 8);
+        for cycle in cycles {
+            assert!(cycle.values[0] > 1.5 * lowest);
+            assert!(settled_pairs(&cycle, true) == 0 && !has_refined_enough(&cycle, 112, 12, true, 1e-10));
+        }
+    }
+}

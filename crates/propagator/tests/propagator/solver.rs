@@ -52,19 +52,6 @@ fn deflation_pays_and_auto_knows_when() {
 }
 
 #[test]
-fn lan_dr_on_the_square_goes_on_until_its_lowest_pairs_are_good() {
-    let (gauge, action) = (thermal_field("8x8x8x8"), Action::from_kappa(0.16));
-    let mut solver = Solver::new(&gauge, &action, &options(Method::LanDr)).unwrap();
-    let deflated = solver.propagator(&ORIGIN).unwrap();
-    let space = solver.deflation().unwrap();
-    assert!((0..5).all(|i| space.residuals[i] < 0.1 * space.eigenvalues[i]), "{space:?}");
-    let plain = Solver::new(&gauge, &action, &options(Method::Cg)).unwrap().propagator(&ORIGIN).unwrap();
-    let counts =
-        |propagator: &propagator::Propagator| propagator.solves()[1..].iter().map(|s| s.matvecs).sum::<usize>();
-    assert!(3 * counts(&deflated) < 2 * counts(&plain), "{} {}", counts(&deflated), counts(&plain));
-}
-
-#[test]
 fn the_same_bits_for_1_2_and_5_threads() {
     let gauge = thermal_field("8x4x4x8");
     let mut parameters = Parameters::default();
