@@ -19,7 +19,6 @@ use crate::{Action, GaugeField, Su3};
 
 const SITES_PER_TASK: usize = 32;
 const MAX_SITES_PER_TASK: usize = 256;
-const CACHED_LANES_PER_TASK: usize = 256;
 /// Links of up to this many bytes for each thread stay in cache. Arithmetic is then dearer than memory, so their
 /// third rows are stored too.
 const IN_CACHE: usize = 1 << 20;
@@ -93,15 +92,6 @@ impl<T: Precision> Hopping<T> {
         self.layout.sites() * SPINOR * self.layout.lanes
     }
 
-    /// Several tasks for each thread even out the load. Beyond the cache, long ones keep the prefetching going.
-    fn sites_per_task(&self) -> usize {
-        if !self.third_rows[0].is_empty() {
-            return CACHED_LANES_PER_TASK / self.layout.lanes;
-        }
-        let share = self.layout.sites().div_ceil(threads::count());
-        (share / 16).max(share.min(MAX_SITES_PER_TASK / 2)).clamp(SITES_PER_TASK, MAX_SITES_PER_TASK)
-    }
-
     /// Collective: evaluates `formula` for each of `outputs`.
     pub fn run(&self, formula: Formula<'_, T>, outputs: &mut [&mut [T]]) {
         let vectors = outputs.len();
@@ -118,7 +108,10 @@ impl<T: Precision> Hopping<T> {
         };
         let is_large = vectors * self.len() * size_of::<T>() > BEYOND_CACHE * threads::count();
         let sweep = |halos: Option<&[Buffer<T>; HOPS]>| {
-            let (sites, size) = (self.layout.sites(), self.sites_per_task());
+            let sites = self.layout.sites();
+            // Long tasks keep the prefetching going, and several for each thread even out the load.
+            let share = sites.div_ceil(threads::count());
+            let size = (share / 16).max(share.min(MAX_SITES_PER_TASK / 2)).clamp(SITES_PER_TASK, MAX_SITES_PER_TASK);
             // Passes alternate in parity, so each starts on what the last one wrote last.
             threads::for_each_toward(sites.div_ceil(size), formula.to == Parity::Odd, |task| {
                 let sites = task * size..sites.min((task + 1) * size);

@@ -6,7 +6,7 @@
 use std::hint::black_box;
 
 use compute::Real;
-use compute::simd::Lanes;
+use compute::simd::{Lanes, MAX_BYTES};
 
 use super::layout::SPATIAL_HOPS;
 use super::lookahead::Lookahead;
@@ -32,37 +32,61 @@ impl<T: Real, L: Lanes<T>> Hops<'_, T, L> {
     /// Sets `sum` to H ψ / w.
     #[inline(always)]
     pub fn sum(&self, sum: &mut Spinor<L::Vector>) {
-        let _: [(); 3] = colours!(mu => {
-            self.add_spin(mu, 0, sum);
-            self.add_spin(mu, 1, sum);
-        });
+        // AVX-512 has the registers for both spins, and then loads each link only once. Beyond the cache it pays more
+        // to spread the prefetching over six steps.
+        if size_of::<L::Vector>() == MAX_BYTES && self.lookahead.is_none() {
+            let _: [(); 3] = colours!(mu => self.add_direction(mu, [0, 1], sum));
+        } else {
+            let _: [(); 3] = colours!(mu => {
+                self.add_direction(mu, [0], sum);
+                self.add_direction(mu, [1], sum);
+            });
+        }
     }
 
-    /// One spin of both hops along μ: their sum goes to that spin, and their difference through γ_μ to its partner.
-    /// Taking the hops in pairs halves the traffic to `sum`, which does not fit in AVX2's registers.
+    /// Some spins of both hops along μ. Taking the hops in pairs halves the traffic to `sum`, which stays in memory.
     #[inline(always)]
-    fn add_spin(&self, mu: usize, spin: usize, sum: &mut Spinor<L::Vector>) {
+    fn add_direction<const N: usize>(&self, mu: usize, spins: [usize; N], sum: &mut Spinor<L::Vector>) {
         // Hidden from the optimiser, which would keep links and sums in registers that it does not have.
         let (this, sum) = black_box((self, sum));
-        let (simd, partner) = (self.simd, GAMMA[mu].column[spin]);
-        let turn = GAMMA[mu].power_of_i[partner];
-
-        if let Some(lookahead) = &this.lookahead {
+        if let (&[spin], Some(lookahead)) = (&spins[..], &this.lookahead) {
             lookahead.step::<L::Vector>(2 * mu + spin);
         }
-        // Column by column, which keeps twelve independent sums in flight.
-        let [mut forward, mut backward] = [[[simd.splat(T::zero()); 2]; 3]; 2];
+        // Column by column, which keeps many independent sums in flight.
+        let mut products = [[[[this.simd.splat(T::zero()); 2]; 3]; 2]; N];
         let _: [(); 3] = colours!(j => {
-            this.add_column(2 * mu, spin, j, &mut forward);
-            this.add_column(2 * mu + 1, spin, j, &mut backward);
+            for n in 0..N {
+                this.add_column(2 * mu, spins[n], j, &mut products[n][0]);
+            }
+            for n in 0..N {
+                this.add_column(2 * mu + 1, spins[n], j, &mut products[n][1]);
+            }
         });
+        this.add_products(mu, spins[0], products[0], sum);
+        if N == 2 {
+            this.add_products(mu, spins[N - 1], products[N - 1], sum);
+        }
+    }
+
+    /// The sum of the two hops goes to their spin, and the difference through γ_μ to its partner. The first direction
+    /// starts `sum` from the hops in time.
+    #[inline(always)]
+    fn add_products(
+        &self,
+        mu: usize,
+        spin: usize,
+        [forward, backward]: [Colour<L::Vector>; 2],
+        sum: &mut Spinor<L::Vector>,
+    ) {
+        let (simd, partner) = (self.simd, GAMMA[mu].column[spin]);
+        let turn = GAMMA[mu].power_of_i[partner];
         let _: [(); 3] = colours!(c => {
             let both = simd.add_turned(backward[c], 0, forward[c]);
             let difference = simd.turned_difference(turn, backward[c], forward[c]);
             if mu == 0 {
-                let weight = simd.splat(this.time_weight);
-                sum[spin][c] = simd.add_scaled(both, weight, this.in_time[0][spin][c]);
-                sum[partner][c] = simd.add_scaled(difference, weight, this.in_time[1][partner - 2][c]);
+                let weight = simd.splat(self.time_weight);
+                sum[spin][c] = simd.add_scaled(both, weight, self.in_time[0][spin][c]);
+                sum[partner][c] = simd.add_scaled(difference, weight, self.in_time[1][partner - 2][c]);
             } else {
                 sum[spin][c] = simd.add_turned(both, 0, sum[spin][c]);
                 sum[partner][c] = simd.add_turned(difference, 0, sum[partner][c]);
