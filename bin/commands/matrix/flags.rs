@@ -2,9 +2,7 @@
 
 use std::path::PathBuf;
 
-use krylov::{Operator, Options, Problem, Reorthogonalization, Solution};
-
-use crate::exit::Result;
+use krylov::Reorthogonalization;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -20,8 +18,8 @@ pub struct Args {
     /// Which eigenpairs
     #[arg(long, default_value = "nearest-zero", ignore_case = true)]
     pub which: Part,
-    /// The method for the right-hand sides
-    #[arg(long, value_name = "NAME", default_value = "minres-dr", ignore_case = true)]
+    /// The method for the right-hand sides; auto is minres-dr, then each of the others on a system that it misses
+    #[arg(long, value_name = "NAME", default_value = "auto", ignore_case = true)]
     pub solver: Method,
     /// The residual |b - Ax|/|b| to reach
     #[arg(long, value_name = "T", default_value = "1e-10", allow_hyphen_values = true)]
@@ -64,41 +62,11 @@ pub enum Part {
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub enum Method {
-    #[value(alias = "auto")]
+    Auto,
     MinresDr,
     LanDr,
     Minres,
     Cg,
     Bicgstab,
     BlockCg,
-}
-
-impl Method {
-    /// What solves the first system, and what the others.
-    pub fn names(self) -> [&'static str; 2] {
-        match self {
-            Self::MinresDr => ["minres-dr", "d-minres"],
-            Self::LanDr => ["lan-dr", "d-cg"],
-            Self::Minres => ["minres"; 2],
-            Self::Cg => ["cg"; 2],
-            Self::Bicgstab => ["bicgstab"; 2],
-            Self::BlockCg => ["block-cg"; 2],
-        }
-    }
-
-    pub fn solve<A: Operator>(
-        self,
-        a: &A,
-        problem: Problem<'_, A::Scalar>,
-        options: &Options,
-    ) -> Result<Solution<A::Scalar>> {
-        Ok(match self {
-            Self::MinresDr => krylov::minres_dr(a, problem, options),
-            Self::LanDr => krylov::lan_dr(a, problem, options),
-            Self::Minres => krylov::minres(a, problem, options),
-            Self::Cg => krylov::cg(a, problem, options),
-            Self::Bicgstab => krylov::bicgstab(a, problem, options),
-            Self::BlockCg => krylov::block_cg(a, problem, options),
-        }?)
-    }
 }

@@ -1,17 +1,19 @@
 //! `quarkprop matrix`.
 
 mod flags;
+mod systems;
 
 use std::path::Path;
 
 use krylov::matrix_market::{self, Entries};
-use krylov::{Buffer, Complex64, Operator, Options, Problem, Scalar, Solution, SparseMatrix, Which};
+use krylov::{Buffer, Complex64, Operator, Options, Outcome, Problem, Scalar, Solution, SparseMatrix, Which};
 use lattice::World;
 use lattice::internal::AtomicFile;
 use propagator::Bytes;
 use serde_json::json;
 
 pub use self::flags::Args;
+use self::flags::Part;
 use super::eigen::print_pairs;
 use crate::arguments::{check_output, read_text};
 use crate::exit::{Exit, Failure, Result};
@@ -41,7 +43,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Exit> {
     options.validate()?;
 
     let columns = b.as_ref().map_or(0, |b| b.columns);
-    let vectors = options.basis.min(a.rows) + count + 6 * columns + 30;
+    let vectors = options.basis.min(a.rows) + count + 9 * columns + 30;
     let bytes = a.rows.saturating_mul(vectors).saturating_mul(16).saturating_add(columns << 15);
     Bytes(bytes)
         .check_within(Bytes::available(World::single()))
@@ -80,47 +82,60 @@ impl Work<'_> {
         let mut options = self.options.clone();
         // Eigenpairs are worth refining only for later systems.
         options.wanted = (sides.len() == 1).then_some(0);
-        let solved = self.b.map(|_| args.solver.solve(&a, Problem::many(&sides), &options)).transpose()?;
-        options = options
-            .with_eigenpairs(self.count, args.eigen_tol.unwrap_or((1e-12 * self.a.norm()).max(f64::MIN_POSITIVE)));
-        options.which = [Which::NearestZero, Which::Smallest, Which::Largest][args.which as usize];
+        let solved = self.b.map(|_| systems::solve(args.solver, &a, &sides, &options)).transpose()?;
+        let default_tolerance =
+            if self.a.entries.is_empty() { 1.0 } else { (1e-12 * self.a.norm()).max(f64::from_bits(1)) };
+        options = options.with_eigenpairs(self.count, args.eigen_tol.unwrap_or(default_tolerance));
+        options.which = match args.which {
+            Part::NearestZero => Which::NearestZero,
+            Part::Smallest => Which::Smallest,
+            Part::Largest => Which::Largest,
+        };
         let found = (self.count > 0).then(|| krylov::eigenpairs(&a, Problem::none(), &options)).transpose()?;
-        solved
-            .iter()
-            .chain(&found)
-            .flat_map(|solution| &solution.warnings)
-            .for_each(|warning| tracing::warn!("{warning}"));
+        let warnings =
+            solved.iter().flat_map(|solved| &solved.warnings).chain(found.iter().flat_map(|found| &found.warnings));
+        warnings.for_each(|warning| tracing::warn!("{warning}"));
 
-        let (columns, no_pairs) = (solved.as_ref().map_or(&[][..], |solved| &solved.columns), Default::default());
+        let columns = solved.as_ref().map_or(&[][..], |solved| &solved.columns);
+        let no_pairs = Default::default();
         let pairs = found.as_ref().map_or(&no_pairs, |found| &found.deflation);
-        write_columns(args.out.as_deref(), n, columns.iter().map(|column| &column.x))?;
+        write_columns(args.out.as_deref(), n, columns.iter().map(|(_, column)| &column.x))?;
         write_columns(args.vectors.as_deref(), n, pairs.vectors().iter())?;
 
-        let method = |index: usize| args.solver.names()[index.min(1)];
-        let converged = columns.iter().all(|column| column.outcome == krylov::Outcome::Converged)
+        let converged = columns.iter().all(|(_, column)| column.outcome == Outcome::Converged)
             && found.as_ref().is_none_or(Solution::converged);
         if args.json {
-            let solve = |(i, column): (usize, &krylov::Column<S>)| {
-                let (outcome, converged) = (column.outcome.to_string(), column.outcome == krylov::Outcome::Converged);
-                json!({ "method": method(i), "matvecs": column.matvecs, "residual": column.residual, "converged": converged, "outcome": outcome })
+            let solve = |(method, column): &(&str, krylov::Column<S>)| {
+                json!({
+                    "method": method,
+                    "matvecs": column.matvecs,
+                    "residual": column.residual,
+                    "converged": column.outcome == Outcome::Converged,
+                    "outcome": column.outcome.to_string(),
+                })
             };
             let json = json!({
                 "eigenvalues": pairs.values(),
                 "residuals": pairs.residuals(),
-                "solves": columns.iter().enumerate().map(solve).collect::<Vec<_>>(),
-                "matvecs": solved.iter().chain(&found).map(|solution| solution.matvecs).sum::<usize>(),
+                "solves": columns.iter().map(solve).collect::<Vec<_>>(),
+                "matvecs": solved.as_ref().map_or(0, |solved| solved.matvecs) + found.as_ref().map_or(0, |found| found.matvecs),
                 "converged": converged,
             });
             terminal.print(format_args!("{json:#}"))?;
         } else {
-            for (i, krylov::Column { matvecs, residual, outcome, .. }) in columns.iter().enumerate() {
+            for (number, (method, krylov::Column { matvecs, residual, outcome, .. })) in (1..).zip(columns) {
                 terminal.print(format_args!(
-                    "column {}: {}, {matvecs} matvecs, residual {residual:.1e}, {outcome}",
-                    i + 1,
-                    method(i)
+                    "column {number}: {method}, {matvecs} matvecs, residual {residual:.1e}, {outcome}"
                 ))?;
             }
-            found.iter().try_for_each(|_| print_pairs(pairs.values(), pairs.residuals(), terminal))?;
+            if found.is_some() {
+                print_pairs(pairs.values(), pairs.residuals(), terminal)?;
+            }
+        }
+        if columns.iter().any(|(_, column)| column.outcome == Outcome::Singular) {
+            tracing::warn!(
+                "the matrix is singular and a right-hand side lies outside its range: x is a least-squares solution"
+            );
         }
         if !converged {
             tracing::warn!("a system or an eigenpair missed its tolerance");

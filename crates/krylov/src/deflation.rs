@@ -4,6 +4,7 @@ use bytemuck::{Pod, cast_slice};
 use compute::{Buffer, Real};
 
 use crate::algebra::Space;
+use crate::scaling::times_power_of_two;
 use crate::{Error, Scalar};
 
 /// Orthonormal approximate eigenvectors with their Rayleigh quotients, most wanted first. Later solves borrow it.
@@ -30,6 +31,14 @@ impl<S> DeflationSpace<S> {
 
     pub(crate) fn into_pairs(self) -> impl Iterator<Item = (f64, f64, Buffer<S>)> {
         self.values.into_iter().zip(self.residuals).zip(self.vectors).map(|((value, residual), y)| (value, residual, y))
+    }
+
+    /// The same pairs of 2ⁿ A.
+    pub(crate) fn scaled(mut self, n: i32) -> Self {
+        for value in self.values.iter_mut().chain(&mut self.residuals) {
+            *value = times_power_of_two(*value, n);
+        }
+        self
     }
 
     /// Keeps only the first `len` pairs.
@@ -112,6 +121,12 @@ pub(crate) struct Projector<'a, T> {
 impl<T: Real> Projector<'_, T> {
     pub fn none() -> Self {
         Self { vectors: Vec::new(), values: Vec::new() }
+    }
+
+    /// The same projection for 2ⁿ A.
+    pub fn scaled(mut self, n: i32) -> Self {
+        self.values.iter_mut().for_each(|value| *value = times_power_of_two(*value, n));
+        self
     }
 
     pub fn is_empty(&self) -> bool {

@@ -99,6 +99,10 @@ impl<T: Precision> Operator for DiracOperator<'_, T> {
         self.parities() * 6 * self.dirac.lattice().dims().volume()
     }
 
+    fn magnitude(&self) -> Option<f64> {
+        Some(1.0)
+    }
+
     fn sum_over_processes(&self, values: &mut [f64]) {
         self.dirac.lattice().world().sum(values);
     }

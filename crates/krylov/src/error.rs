@@ -27,6 +27,9 @@ pub enum Error {
     /// The small eigenproblem at a restart could not be solved.
     #[error("the projected eigenproblem did not converge")]
     Dense,
+    /// A and b differ so much in size that x overflows or underflows.
+    #[error("the solution lies outside the range of floating-point numbers; rescale the matrix or the right-hand side")]
+    OutOfRange,
 }
 
 impl Error {

@@ -29,13 +29,19 @@
 //! Every method takes an [`Operator`] over `f32`, `f64` or their complex numbers, a [`Problem`] and [`Options`], and
 //! returns a [`Solution`]. Success is judged on recomputed residuals only. A solve that falls short is a `Solution`
 //! with another [`Outcome`]; bad input is an [`Error`]. Vector operations run on rayon's threads and give the same
-//! bits for any number of them. There is no preconditioner argument: build one into the operator.
+//! bits for any number of them.
+//!
+//! A and b may be of any size that the scalars can hold. A solve that falls short returns the best iterate that it
+//! had, and on a singular Hermitian system that is a least-squares solution, with [`Outcome::Singular`].
+//!
+//! There is no preconditioner argument: build one into the operator.
 
 mod algebra;
 mod deflation;
 #[cfg(feature = "lattice")]
 pub mod dirac;
 mod error;
+mod least_squares;
 mod lockstep;
 pub mod matrix_market;
 mod methods;
@@ -45,6 +51,8 @@ mod problem;
 mod related;
 mod restarted;
 mod run;
+mod safeguard;
+mod scaling;
 mod solution;
 mod sparse;
 mod system;

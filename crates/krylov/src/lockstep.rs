@@ -18,6 +18,9 @@ pub(crate) trait Recurrence<T: Real>: Sized {
     /// Products in one step.
     const PRODUCTS: usize;
 
+    /// Whether the residual never rises, so that the last iterate is the best.
+    const IS_MONOTONIC: bool;
+
     /// The state for the residual `r` of this norm.
     fn start(space: &Space<'_, T>, r: Buffer<T>, norm: f64) -> Self;
 
@@ -46,7 +49,7 @@ pub(crate) fn deflated<A: Operator + ?Sized, R: Recurrence<<A::Scalar as Scalar>
 ) -> Result<Solution<A::Scalar>, Error> {
     deflation.check_fits(a.vector_len())?;
     crate::run::run(a, problem, options, |run, systems| {
-        solve::<_, R>(run, systems, &deflation.projector());
+        solve::<_, R>(run, systems, &deflation.projector().scaled(run.exponent));
         Ok(())
     })
 }
@@ -95,12 +98,20 @@ fn round<T: Real, R: Recurrence<T>>(
     for ((system, r), goal) in systems.into_iter().zip(residuals).zip(goals) {
         let norm = system.residual * system.b_norm;
         system.x_is_zero = false;
+        system.reset_milestone();
         active.push(Active { system, state: R::start(space, r, norm), norm, goal });
     }
     while !active.is_empty() {
-        active.iter_mut().filter(|a| a.norm.is_finite()).for_each(|a| run.record(a.system, a.norm, None));
+        for Active { system, norm, .. } in active.iter_mut().filter(|a| a.norm.is_finite()) {
+            run.record(system, *norm, None);
+            if !R::IS_MONOTONIC {
+                system.keep_if_best();
+            }
+        }
         let is_done = |a: &mut Active<'_, '_, T, R>| {
-            !a.norm.is_finite() || a.norm <= a.goal || run.interruption(a.system).is_some()
+            let is_least_squares = a.system.safeguard.as_ref().is_some_and(|safeguard| safeguard.is_least_squares);
+            let is_lost = (!R::IS_MONOTONIC || is_least_squares) && a.system.is_lost(run.patience());
+            !a.norm.is_finite() || a.norm <= a.goal || is_lost || run.interruption(a.system).is_some()
         };
         for Active { system, state, norm, .. } in active.extract_if(.., is_done) {
             state.finish(space, &mut system.x);
@@ -124,7 +135,7 @@ pub(crate) fn open_systems<'s, 'b, T: Real>(
     systems: &'s mut [System<'b, T>],
 ) -> (Vec<&'s mut System<'b, T>>, Vec<Buffer<T>>) {
     let mut systems: Vec<_> = systems.iter_mut().filter(|system| system.outcome.is_none()).collect();
-    let residuals = run.residuals(&mut systems);
+    let residuals = run.best_residuals(&mut systems);
     systems.iter_mut().for_each(|system| run.judge(system));
     systems.into_iter().zip(residuals).filter(|(system, _)| system.outcome.is_none()).unzip()
 }

@@ -1,5 +1,8 @@
 //! Matrix Market text: coordinate or array; real, integer, complex or pattern; with any symmetry.
 //!
+//! The banner may be as lax as those that other readers take: one or several `%`, comments above it, no symmetry (then
+//! general), a `vector` for a matrix of one column, and SciPy's `unsigned-integer`.
+//!
 //! Parsing takes memory in proportion to the text, whatever size its header claims.
 
 use std::fmt::Write;
@@ -62,23 +65,37 @@ enum Symmetry {
 }
 
 struct Banner {
+    /// Whether the size and the entries leave the column out.
+    is_vector: bool,
     is_array: bool,
     /// Numbers in a value.
     parts: usize,
     symmetry: Symmetry,
 }
 
+/// The words after `%%MatrixMarket`, in lower case, if `line` is the banner.
+fn banner_words(line: &str) -> Option<String> {
+    let lower = line.to_ascii_lowercase().replace('_', "-");
+    Some(lower.trim_start_matches('%').trim_start().strip_prefix("matrixmarket")?.into())
+}
+
 fn parse_banner(line: &str) -> Result<Banner, String> {
-    let lower = line.to_ascii_lowercase();
-    let ["%%matrixmarket", "matrix", layout, field, symmetry] = lower.split_whitespace().collect::<Vec<_>>()[..] else {
-        return Err(
-            "not a Matrix Market file: it must start like %%MatrixMarket matrix coordinate real symmetric".into()
-        );
+    const FORM: &str = "%%MatrixMarket matrix coordinate real symmetric";
+    let words = banner_words(line).ok_or(format!("not a Matrix Market file: it must start like {FORM}"))?;
+    let (object, layout, field, symmetry) = match words.split_whitespace().collect::<Vec<_>>()[..] {
+        [object @ ("matrix" | "vector"), layout, field] => (object, layout, field, "general"),
+        [object @ ("matrix" | "vector"), layout, field, symmetry, ..] => (object, layout, field, symmetry),
+        _ => return Err(format!("the banner must name the object, layout, field and symmetry, as in {FORM}")),
     };
-    let (is_array, parts) = match (layout, field) {
-        ("coordinate", "pattern") => (false, 0),
-        ("coordinate" | "array", "real" | "double" | "integer") => (layout == "array", 1),
-        ("coordinate" | "array", "complex") => (layout == "array", 2),
+    let is_array = match layout {
+        "array" => true,
+        "coordinate" => false,
+        _ => return Err(format!("the layout {layout:?} is neither coordinate nor array")),
+    };
+    let parts = match field {
+        "pattern" if !is_array => 0,
+        "real" | "double" | "float" | "integer" | "unsigned-integer" => 1,
+        "complex" => 2,
         _ => return Err(format!("a {layout:?} matrix of {field:?} entries is not supported")),
     };
     let symmetry = match symmetry {
@@ -88,7 +105,7 @@ fn parse_banner(line: &str) -> Result<Banner, String> {
         "hermitian" => Symmetry::Hermitian,
         _ => return Err(format!("unknown symmetry {symmetry:?}")),
     };
-    Ok(Banner { is_array, parts, symmetry })
+    Ok(Banner { is_vector: object == "vector", is_array, parts, symmetry })
 }
 
 impl Banner {
@@ -96,6 +113,8 @@ impl Banner {
     fn parse_size(&self, line: &str) -> Result<[usize; 3], String> {
         let numbers: Option<Vec<usize>> = line.split_whitespace().map(|word| word.parse().ok()).collect();
         let (rows, columns, stored) = match (numbers.as_deref(), self.is_array) {
+            (Some(&[rows]), true) if self.is_vector => (rows, 1, None),
+            (Some(&[rows, stored]), false) if self.is_vector => (rows, 1, Some(stored)),
             (Some(&[rows, columns]), true) => (rows, columns, None),
             (Some(&[rows, columns, stored]), false) => (rows, columns, Some(stored)),
             _ => {
@@ -130,7 +149,7 @@ impl Banner {
         size: [usize; 2],
     ) -> Result<(usize, usize, Complex64), String> {
         let words: Vec<&str> = line.split_whitespace().collect();
-        let indices = if place.is_some() { 0 } else { 2 };
+        let indices = if place.is_some() { 0 } else { 2 - usize::from(self.is_vector) };
         if words.len() != indices + self.parts {
             return Err(format!("expected {} numbers, found {}", indices + self.parts, words.len()));
         }
@@ -143,7 +162,11 @@ impl Banner {
             Ok(number) if number.is_finite() => Ok(number),
             _ => Err(format!("{word:?} is not a finite number")),
         };
-        let (row, column) = place.map_or_else(|| Ok::<_, String>((index(0)?, index(1)?)), Ok)?;
+        let (row, column) = match place {
+            Some(place) => place,
+            None if self.is_vector => (index(0)?, 0),
+            None => (index(0)?, index(1)?),
+        };
         let part = |i: usize, default| words.get(indices + i).map_or(Ok(default), |word| number(word));
         Ok((row, column, Complex64::new(part(0, 1.0)?, part(1, 0.0)?)))
     }
@@ -153,7 +176,8 @@ impl Banner {
 pub fn parse(text: &str) -> Result<Entries, Error> {
     let at = |line| move |problem| Error::Syntax { line, problem };
     let mut lines = (1..).zip(text.lines().map(str::trim)).filter(|(_, line)| !line.is_empty());
-    let (number, first) = lines.next().unwrap_or((1, ""));
+    let (number, first) =
+        lines.find(|(_, line)| !line.starts_with('%') || banner_words(line).is_some()).unwrap_or((1, ""));
     let banner = parse_banner(first).map_err(at(number))?;
     let mut lines = lines.filter(|(_, line)| !line.starts_with('%'));
     let (size_line, size) = lines.next().unwrap_or((number + 1, ""));

@@ -62,6 +62,12 @@ pub trait Operator {
         self.vector_len()
     }
 
+    /// ‖A‖ within a few orders of magnitude, if it is known. Otherwise each call of a method spends one product on
+    /// finding out whether A must be rescaled.
+    fn magnitude(&self) -> Option<f64> {
+        None
+    }
+
     /// Replaces each value by its sum over all processes. Every global sum goes through here.
     fn sum_over_processes(&self, _values: &mut [f64]) {}
 

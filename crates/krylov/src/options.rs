@@ -16,7 +16,8 @@ pub struct Options {
     pub max_matvecs: Option<usize>,
     /// How many right-hand sides advance together, from 1 to [`MAX_BLOCK`]. Default 4.
     pub lockstep: usize,
-    /// Whether residuals are recomputed at the end. Turn it off only where an outer iteration does so. Default on.
+    /// Whether residuals are recomputed, and the best iterate is kept, for up to two more vectors a system. Turn it
+    /// off only where an outer iteration does both. Default on.
     pub check: bool,
 
     /// The paper's m, the size of the subspace; cut to the order of A. Default 100.

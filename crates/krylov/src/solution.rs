@@ -6,6 +6,7 @@ use bytemuck::Pod;
 use compute::Buffer;
 
 use crate::DeflationSpace;
+use crate::scaling::times_power_of_two;
 
 /// The solutions, what they cost, and any eigenpairs found on the way.
 #[derive(Debug)]
@@ -39,7 +40,7 @@ impl<S> Solution<S> {
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Column<S> {
-    /// The last iterate.
+    /// The solution; of a solve that fell short, the best iterate that it had.
     pub x: Buffer<S>,
     /// How the solve ended.
     pub outcome: Outcome,
@@ -78,12 +79,14 @@ pub enum Outcome {
     Unchecked,
     /// The limit on products or cycles was reached.
     LimitReached,
-    /// The true residual no longer falls: rounding, lost orthogonality or a singular matrix has set a floor.
+    /// The true residual no longer falls: rounding or lost orthogonality has set a floor.
     Stagnated,
     /// The recurrence met a division by zero, and a restart did not help.
     Breakdown,
     /// The watcher asked to stop.
     Stopped,
+    /// A is singular within rounding, and b has a part outside its range. x is a least-squares solution.
+    Singular,
 }
 
 impl fmt::Display for Outcome {
@@ -95,6 +98,7 @@ impl fmt::Display for Outcome {
             Self::Stagnated => "stagnated",
             Self::Breakdown => "breakdown",
             Self::Stopped => "stopped",
+            Self::Singular => "singular",
         })
     }
 }
@@ -122,6 +126,16 @@ pub struct Cycle {
     pub orthogonality: f64,
     /// Vectors that were reorthogonalized in this cycle.
     pub reorthogonalized: usize,
+}
+
+impl Cycle {
+    /// The same cycle of 2ⁿ A.
+    pub(crate) fn scaled(mut self, n: i32) -> Self {
+        for value in self.values.iter_mut().chain(&mut self.residuals).chain([&mut self.norm]) {
+            *value = times_power_of_two(*value, n);
+        }
+        self
+    }
 }
 
 /// Trouble in a restarted method, with the first cycle in which it was seen.

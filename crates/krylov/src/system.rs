@@ -2,17 +2,23 @@
 
 use compute::{Buffer, Real};
 
-use crate::Sample;
 use crate::algebra::Space;
-use crate::{Column, Error, Outcome};
+use crate::safeguard::Safeguard;
+use crate::scaling::{exponent_toward_one, max_exponent};
+use crate::{Column, Error, Options, Outcome, Sample};
 
 const MAX_SAMPLES: usize = 2048;
+/// A residual has moved once it is this fraction of what it was.
+pub(crate) const NOTICEABLY_LESS: f64 = 0.99;
 
-/// b and x are both scaled by `scale`, so that no square overflows or underflows.
+/// The system for `scale` · b and the [scaled](crate::scaling) operator.
 pub(crate) struct System<'b, T> {
     pub column: usize,
     pub b: &'b [T],
     pub scale: f64,
+    guess: Option<&'b [T]>,
+    /// `x` is the caller's x times 2 to this power.
+    x_exponent: i32,
     pub b_norm: f64,
     pub x: Buffer<T>,
     pub x_is_zero: bool,
@@ -24,53 +30,107 @@ pub(crate) struct System<'b, T> {
     /// The outcome if the residual should turn out not to have fallen.
     pub if_stuck: Outcome,
     pub outcome: Option<Outcome>,
+    pub safeguard: Option<Safeguard<T>>,
+    /// Where the estimate last reached a noticeably new low.
+    milestone: Sample,
     history: Vec<Sample>,
     samples_offered: usize,
     sample_every: usize,
 }
 
 impl<'b, T: Real> System<'b, T> {
-    pub fn new(space: &Space<'_, T>, column: usize, b: &'b [T], guess: Option<&[T]>) -> Result<Self, Error> {
-        let mean_size = |x: &[T], what| {
-            let n = space.order.max(1) as f64;
-            let [mean] =
-                space.reduce(space.sweep(1, [], |at, []| [at.of(x).iter().map(|x| x.widen().abs() / n).sum()]));
-            if mean.is_finite() { Ok(mean) } else { Err(Error::NotFinite(what)) }
-        };
-        let (mut scale, mut b_norm) = (1.0, space.norm(b));
+    /// `space` has the operator times 2 to the power `operator_exponent`.
+    pub fn new(
+        space: &Space<'_, T>,
+        column: usize,
+        b: &'b [T],
+        guess: Option<&'b [T]>,
+        operator_exponent: i32,
+    ) -> Result<Self, Error> {
+        let mut b_exponent = 0;
+        let mut b_norm = space.norm(b);
         if !(1e-6..1e6).contains(&b_norm) {
-            let limit = T::max_value().widen().log2() - 2.0;
-            scale = (-mean_size(b, "a right-hand side")?.log2()).clamp(-limit, limit).round().exp2();
-            b_norm = space.reduce(space.update(&mut space.zeros(), 0.0, [(scale, b)]))[0].sqrt();
+            let limit = max_exponent::<T>() - 1;
+            b_exponent = exponent_toward_one(space.mean_size(b, "a right-hand side")?).clamp(-limit, limit);
+            let terms = [(f64::from(b_exponent).exp2(), b)];
+            b_norm = space.reduce(space.update(&mut space.zeros(), 0.0, terms))[0].sqrt();
         }
-        let (mut x, guess) = (space.zeros(), guess.filter(|_| b_norm > 0.0));
+        let guess = guess.filter(|_| b_norm > 0.0);
         if let Some(guess) = guess {
-            mean_size(guess, "an initial guess")?;
-            space.update(&mut x, 0.0, [(scale, guess)]);
+            space.mean_size(guess, "an initial guess")?;
         }
         let residual = f64::from(b_norm > 0.0);
-        Ok(Self {
+        let mut system = Self {
             column,
             b,
-            scale,
+            scale: f64::from(b_exponent).exp2(),
+            guess,
+            x_exponent: b_exponent - operator_exponent,
             b_norm,
-            x,
-            x_is_zero: guess.is_none(),
+            x: space.zeros(),
+            x_is_zero: true,
             matvecs: 0,
             residual,
             estimate: residual,
             last_judged: f64::INFINITY,
             if_stuck: Outcome::Stagnated,
             outcome: (b_norm == 0.0).then_some(Outcome::Converged),
+            safeguard: None,
+            milestone: Sample { matvecs: 0, residual: f64::INFINITY },
             history: Vec::with_capacity(MAX_SAMPLES),
             samples_offered: 0,
             sample_every: 1,
-        })
+        };
+        system.take_guess(space);
+        Ok(system)
+    }
+
+    fn take_guess(&mut self, space: &Space<'_, T>) {
+        self.x_is_zero = self.guess.is_none();
+        if let Some(guess) = self.guess {
+            self.x.copy_from_slice(guess);
+            space.scale_by_power_of_two(&mut self.x, self.x_exponent);
+        }
+    }
+
+    /// Goes back to the initial guess with a clean record, and returns the iterate that was reached.
+    pub fn start_again(&mut self, space: &Space<'_, T>) -> Buffer<T> {
+        let reached = std::mem::replace(&mut self.x, space.zeros());
+        self.take_guess(space);
+        self.last_judged = f64::INFINITY;
+        self.if_stuck = Outcome::Stagnated;
+        self.outcome = None;
+        self.safeguard = Some(Safeguard::new());
+        reached
+    }
+
+    /// Keeps x if its estimate is the least so far. For a method whose residual can rise, once x matches the estimate.
+    pub fn keep_if_best(&mut self) {
+        if let Some(safeguard) = &mut self.safeguard
+            && self.estimate < safeguard.estimated.residual.min(safeguard.checked.residual)
+        {
+            safeguard.estimated.store(Some(&self.x), self.estimate);
+        }
+    }
+
+    /// Forgets how far earlier rounds came.
+    pub fn reset_milestone(&mut self) {
+        self.milestone.residual = f64::INFINITY;
+    }
+
+    /// Whether the estimate has not fallen in `patience` products, or has risen beyond what rounding lets it undo.
+    pub fn is_lost(&self, patience: usize) -> bool {
+        let has_stalled = self.matvecs - self.milestone.matvecs > patience;
+        let has_diverged = self.estimate * T::EPSILON.powf(0.75) > self.milestone.residual;
+        self.safeguard.is_some() && (has_stalled || has_diverged)
     }
 
     /// Adds the estimate to the history, which is thinned out whenever it is full.
     pub fn note_estimate(&mut self) {
         let sample = Sample { matvecs: self.matvecs, residual: self.estimate };
+        if sample.residual < NOTICEABLY_LESS * self.milestone.residual {
+            self.milestone = sample;
+        }
         let history = &mut self.history;
         if history.len() == MAX_SAMPLES {
             let mut keep = false;
@@ -86,12 +146,18 @@ impl<'b, T: Real> System<'b, T> {
         self.samples_offered += 1;
     }
 
-    pub fn finish(mut self, space: &Space<'_, T>) -> Column<T> {
-        if self.scale != 1.0 {
-            space.scale(&mut self.x, self.scale.recip());
+    pub fn finish(mut self, space: &Space<'_, T>, options: &Options) -> Result<Column<T>, Error> {
+        if self.x_exponent != 0 {
+            let is_zero = space.mean_size(&self.x, "the solution") == Ok(0.0);
+            space.scale_by_power_of_two(&mut self.x, -self.x_exponent);
+            // Below this, subnormal numbers have too few digits for the tolerance.
+            let least = T::min_positive_value().widen() * (10.0 * T::EPSILON / options.tolerance).min(1.0);
+            if !is_zero && !space.mean_size(&self.x, "the solution").is_ok_and(|size| size >= least) {
+                return Err(Error::OutOfRange);
+            }
         }
         self.history.shrink_to_fit();
         let Self { x, residual, matvecs, history, .. } = self;
-        Column { x, outcome: self.outcome.unwrap_or(Outcome::Stopped), residual, matvecs, history }
+        Ok(Column { x, outcome: self.outcome.unwrap_or(Outcome::Stopped), residual, matvecs, history })
     }
 }

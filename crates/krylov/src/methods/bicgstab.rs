@@ -54,6 +54,7 @@ fn complex([re, im]: [f64; 2]) -> Complex64 {
 
 impl<T: Real> Recurrence<T> for BiCgStab<T> {
     const PRODUCTS: usize = 2;
+    const IS_MONOTONIC: bool = false;
 
     fn start(space: &Space<'_, T>, r: Buffer<T>, _: f64) -> Self {
         let [mut z, v, t] = std::array::from_fn(|_| space.zeros());

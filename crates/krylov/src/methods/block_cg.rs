@@ -38,6 +38,7 @@ pub fn block_cg<A: Operator + ?Sized>(
 fn iterate<T: Real>(run: &mut Run<'_, '_, T>, systems: &mut [&mut System<'_, T>], mut w: Vec<Buffer<T>>) {
     let space = run.space;
     let goals: Vec<f64> = systems.iter().map(|system| goal(run, system, false)).collect();
+    systems.iter_mut().for_each(|system| system.reset_milestone());
     let mut sigma = orthonormalize(space, &mut w, None);
     let (mut s, mut spare): (Vec<_>, Vec<_>) = w.iter().map(|w| (w.clone(), space.zeros())).unzip();
     let (mut gram, mut turn) = (Vec::new(), 0);
@@ -46,7 +47,8 @@ fn iterate<T: Real>(run: &mut Run<'_, '_, T>, systems: &mut [&mut System<'_, T>]
         for ((system, column), goal) in systems.iter_mut().zip(&sigma).zip(&goals) {
             let norm = column.iter().map(Complex64::norm_sqr).sum::<f64>().sqrt();
             run.record(system, norm, None);
-            is_done &= norm <= *goal;
+            system.keep_if_best();
+            is_done &= norm <= *goal || system.is_lost(run.patience());
         }
         if is_done || systems.iter().any(|system| run.interruption(system).is_some()) {
             return;

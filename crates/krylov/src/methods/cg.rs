@@ -29,6 +29,7 @@ pub(crate) struct Cg<T> {
 
 impl<T: Real> Recurrence<T> for Cg<T> {
     const PRODUCTS: usize = 1;
+    const IS_MONOTONIC: bool = false;
 
     fn start(space: &Space<'_, T>, r: Buffer<T>, _: f64) -> Self {
         Self { p: r.clone(), r, ap: space.zeros(), alpha: 0.0 }

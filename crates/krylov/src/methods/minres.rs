@@ -6,12 +6,19 @@
 //!
 //! γ needs β₊, so the update of d and x waits for the next step, whose sweep reads the same v anyway. The Lanczos
 //! vectors are stored as u = β v, which saves the pass that would normalize them.
+//!
+//! If b has a part outside the range of A, ‖A r‖/‖A‖ ‖r‖ falls to about √ε, and then rounding makes ‖d‖ and x grow
+//! without bound. A large condition number looks the same until then. So x is put aside where that ratio is least, and
+//! the iteration goes on until ‖A‖ ‖d‖, which bounds the condition number from below, nears 1/ε.
 
 use compute::{Buffer, Real};
 
 use crate::algebra::{Piece, Space, update};
+use crate::deflation::Projector;
 use crate::lockstep::{self, Active, Recurrence};
-use crate::{DeflationSpace, Error, Operator, Options, Problem, Solution};
+use crate::run::run;
+use crate::system::System;
+use crate::{Error, Operator, Options, Problem, Solution};
 
 /// Minres, for any Hermitian A. Its residual never rises. It holds 6 vectors for each system in lockstep.
 pub fn minres<A: Operator + ?Sized>(
@@ -19,7 +26,11 @@ pub fn minres<A: Operator + ?Sized>(
     problem: Problem<'_, A::Scalar>,
     options: &Options,
 ) -> Result<Solution<A::Scalar>, Error> {
-    lockstep::deflated::<_, Minres<_>>(a, &DeflationSpace::default(), problem, options)
+    run(a, problem, options, |run, systems| {
+        run.is_last_resort = true;
+        lockstep::solve::<_, Minres<_>>(run, systems, &Projector::none());
+        Ok(())
+    })
 }
 
 pub(crate) struct Minres<T> {
@@ -37,6 +48,11 @@ pub(crate) struct Minres<T> {
     /// The residual norm, with its sign.
     phi: f64,
     pending: Advance,
+    /// An estimate of ‖A‖.
+    a_norm: f64,
+    /// ‖A r‖/‖A‖ ‖r‖ for x as it stands, and for the x that was put aside.
+    optimality: f64,
+    kept_optimality: f64,
 }
 
 /// d₋₋ becomes the new d = `from_u` · u₋ + `from_d` · d₋ + `from_d_before` · d₋₋; then x += τ d.
@@ -49,14 +65,17 @@ struct Advance {
 }
 
 impl Advance {
-    fn apply<T: Real>(self, at: Piece, x: &mut [T], d_before: &mut [T], d: &[T], u_before: &[T]) {
-        update(d_before, self.from_d_before, [(self.from_u, u_before), (self.from_d, at.of(d))]);
+    /// Returns the new ‖d‖².
+    fn apply<T: Real>(self, at: Piece, x: &mut [T], d_before: &mut [T], d: &[T], u_before: &[T]) -> f64 {
+        let square = update(d_before, self.from_d_before, [(self.from_u, u_before), (self.from_d, at.of(d))]);
         update(x, 1.0, [(self.tau, d_before)]);
+        square
     }
 }
 
 impl<T: Real> Recurrence<T> for Minres<T> {
     const PRODUCTS: usize = 1;
+    const IS_MONOTONIC: bool = true;
 
     fn start(space: &Space<'_, T>, u: Buffer<T>, norm: f64) -> Self {
         let [u_before, au, d, d_before] = std::array::from_fn(|_| space.zeros());
@@ -73,6 +92,9 @@ impl<T: Real> Recurrence<T> for Minres<T> {
             rotations,
             phi: norm,
             pending,
+            a_norm: 0.0,
+            optimality: 1.0,
+            kept_optimality: T::EPSILON.powf(0.4),
         }
     }
 
@@ -87,12 +109,17 @@ impl<T: Real> Recurrence<T> for Minres<T> {
             systems,
             |Active { system, state: s, .. }| {
                 space.sweep(7, [&mut system.x, &mut s.d_before, &mut s.u_before], |at, [x, d_before, u_before]| {
-                    s.pending.apply(at, x, d_before, &s.d, u_before);
+                    let d_square = s.pending.apply(at, x, d_before, &s.d, u_before);
                     let terms = [(s.beta.recip(), at.of(&s.au)), (-s.alpha / s.beta, at.of(&s.u))];
-                    [update(u_before, -s.beta / s.beta_before, terms)]
+                    [update(u_before, -s.beta / s.beta_before, terms), d_square]
                 })
             },
-            |a, [square]| a.norm = a.state.rotate(square.sqrt()),
+            |Active { system, state, norm, .. }, [u_square, d_square]| {
+                let norm_of_x = std::mem::replace(norm, state.rotate(u_square.sqrt()));
+                if state.has_met_null_space(system, norm_of_x, d_square.sqrt()) {
+                    *norm = f64::NAN;
+                }
+            },
         );
     }
 
@@ -106,13 +133,27 @@ impl<T: Real> Recurrence<T> for Minres<T> {
     }
 }
 
-impl<T> Minres<T> {
+impl<T: Real> Minres<T> {
+    /// Puts x aside if it is nearer a least-squares solution than any before. `residual_norm` is that of x.
+    fn has_met_null_space(&mut self, system: &mut System<'_, T>, residual_norm: f64, d_norm: f64) -> bool {
+        let Some(safeguard) = &mut system.safeguard else { return false };
+        let is_swamped = self.a_norm * d_norm * T::EPSILON > 0.01;
+        if !is_swamped && self.optimality < 0.5 * self.kept_optimality {
+            self.kept_optimality = self.optimality;
+            safeguard.estimated.store(Some(&system.x), residual_norm / system.b_norm);
+            safeguard.is_least_squares = true;
+        }
+        is_swamped
+    }
+
     /// Takes in the new column (β, α, β₊) of the tridiagonal matrix, and returns the new residual norm.
     fn rotate(&mut self, beta_next: f64) -> f64 {
         let [(cos, sin), (cos_before, sin_before)] = self.rotations;
         let above = if self.beta_before.is_finite() { self.beta } else { 0.0 };
         let (epsilon, turned) = (sin_before * above, cos_before * above);
         let (delta, diagonal) = (cos * turned + sin * self.alpha, cos * self.alpha - sin * turned);
+        self.a_norm = self.a_norm.max(above + self.alpha.abs() + beta_next);
+        self.optimality = diagonal.hypot(cos * beta_next) / self.a_norm.max(f64::MIN_POSITIVE);
         let gamma = (diagonal * diagonal + beta_next * beta_next).sqrt();
         self.rotations = [(diagonal / gamma, beta_next / gamma), (cos, sin)];
         let tau = self.phi * diagonal / gamma;

@@ -5,6 +5,9 @@ use compute::Real;
 use crate::run::Run;
 use crate::{Cycle, DeflationSpace, Outcome, Which};
 
+/// A Ritz value with a residual above this fraction of ‖A‖ says nothing of the eigenvalues near it.
+const ACCIDENTAL: f64 = 0.01;
+
 pub struct Goal {
     pub wanted: usize,
     pub tolerance: Option<f64>,
@@ -49,7 +52,12 @@ impl Goal {
         }
         // The first pair beyond the bound must have settled, or it could yet move inside.
         let has_settled = cycle.converged > inside || cycle.residuals[inside] <= 1e-4 * (rank(inside) - self.bound);
-        cycle.converged >= inside && has_settled
+        // A vector converges long after its value, and until then its residual ranks it behind that pair.
+        let may_move_inside = |i: usize| {
+            let is_accidental = cycle.residuals[i] > ACCIDENTAL * cycle.norm;
+            !is_accidental && which.rank(cycle.values[i], 0.0) < self.bound.midpoint(rank(inside))
+        };
+        cycle.converged >= inside && has_settled && !(inside + 1..cycle.values.len()).any(may_move_inside)
     }
 
     /// The outcome by recomputed residuals, given the one by estimates.

@@ -43,7 +43,7 @@ pub(crate) fn solve<T: Real, R: Recurrence<T>>(
 
     if let Some(first) = first {
         if run.options.cycles.is_some() {
-            run.residuals(&mut [first]);
+            run.best_residuals(&mut [first]);
             let unsolved = run.interruption(first).unwrap_or(Outcome::LimitReached);
             first.outcome = Some(if first.residual <= run.options.tolerance { Outcome::Converged } else { unsolved });
         } else {
@@ -71,7 +71,7 @@ pub(crate) fn cycles<T: Real>(
     }
     let residual = system.as_deref_mut().and_then(|system| {
         system.matvecs += usize::from(!system.x_is_zero);
-        let residual = run.residuals(&mut [system]).pop();
+        let residual = run.best_residuals(&mut [system]).pop();
         run.record(system, system.residual * system.b_norm, None);
         system.x_is_zero = false;
         residual
@@ -124,10 +124,12 @@ pub(crate) fn cycles<T: Real>(
             Some(system) => {
                 system.matvecs += steps;
                 run.record(system, relative * b_norm, Some(&cycle));
+                system.keep_if_best();
             }
             None => run.report(Progress { column: 0, matvecs: products, residual: 0.0, cycle: Some(&cycle) }),
         }
-        let is_solved = is_given_up || relative <= options.tolerance.max(T::EPSILON);
+        let is_lost = system.as_ref().is_some_and(|system| system.is_lost(run.patience()));
+        let is_solved = is_given_up || is_lost || relative <= options.tolerance.max(T::EPSILON);
         let outcome = ending(run, goal, &cycle, is_solved);
         run.cycles.push(cycle);
         if let Some(outcome) = outcome {

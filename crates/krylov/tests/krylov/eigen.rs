@@ -53,3 +53,15 @@ fn the_whole_spectrum_of_tiny_and_trivial_matrices() {
         assert!(found.converged() && (0..count).all(|i| (found.deflation.values()[i] - entries[i]).abs() < 1e-13));
     }
 }
+
+#[test]
+fn copies_that_hide_in_a_tight_cluster() {
+    for seed in 1..=12 {
+        let cluster = normal(10, seed).into_iter().zip(0..).map(|(x, i)| x * 10f64.powi(-9 + i / 2));
+        let entries: Vec<f64> = [0.0; 8].into_iter().chain(cluster).chain(normal(150, seed + 100)).collect();
+        let found =
+            eigenpairs(&diagonal(&entries), Problem::none(), &Options::default().with_eigenpairs(6, 3e-12)).unwrap();
+        let values = found.deflation.values();
+        assert!(found.converged() && values.iter().all(|value| value.abs() < 1e-11), "{seed}: {values:?}");
+    }
+}

@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod eigen;
+mod hard_systems;
 mod interface;
 mod matrix_market;
 mod traps;

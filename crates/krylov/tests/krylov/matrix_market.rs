@@ -14,6 +14,7 @@ fn one_matrix_in_every_layout() {
         ("coordinate real symmetric", "2 2 3, 1 1 2.0, 2 1 -1D0, 2 2 3"),
         ("coordinate integer symmetric", "2 2 3, 1 2 -1, 1 1 2, 2 2 3"),
         ("COORDINATE Real General", "2 2 5, 1 1 1.5, 2 1 -1, 1 2 -1, 2 2 3, 1 1 0.5"),
+        ("coordinate real", "2 2 4, 1 1 2, 2 1 -1, 1 2 -1, 2 2 3"),
         ("array real general", "2 2, 2, -1, -1, 3"),
         ("array real symmetric", "2 2, 2, -1, 3"),
         ("array complex hermitian", "2 2, 2 0, -1 0, 3 0"),
@@ -24,6 +25,17 @@ fn one_matrix_in_every_layout() {
     }
     let hermitian = parse(&text("coordinate complex hermitian", "2 2 1, 2 1 0 1")).unwrap();
     assert_eq!(hermitian.entries, [(0, 1, -Complex64::I), (1, 0, Complex64::I)]);
+}
+
+#[test]
+fn lax_banners() {
+    for start in ["%MatrixMarket", " %% matrixmarket", "%%%MatrixMarket\t", "% made by hand\n%%MatrixMarket"] {
+        for rest in
+            ["matrix coordinate unsigned-integer general\n2 1 1\n2 1 7", "vector coordinate real general\n2 1\n2 7"]
+        {
+            assert_eq!(parse(&format!("{start} {rest}")).unwrap().entries, [(1, 0, 7.0.into())]);
+        }
+    }
 }
 
 #[test]
