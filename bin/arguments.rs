@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::str::FromStr;
 
+use lattice::internal::{Expansion, MappedFile, foreign_kind};
 use lattice::io::{Format, ReadOptions};
 use lattice::{Action, Coords, Dims, World};
 use propagator::Bytes;
@@ -147,7 +148,21 @@ pub fn open_gauge(path: &Path, reading: &Reading, world: World) -> Result<lattic
     Ok(file)
 }
 
+/// The content of a text file, which may be compressed with gzip.
 pub fn read_text(path: &Path) -> Result<String> {
-    crate::encoding::decode(lattice::internal::MappedFile::open(path)?.bytes())
-        .map_err(|problem| Failure::in_file(path, problem))
+    let mut file = MappedFile::open(path)?;
+    if let Some(mut expansion) = Expansion::start(&file)? {
+        // Real matrices shrink about tenfold. Text and entries take several times the file's size in memory.
+        let limit = (100 * file.bytes().len()).max(256 << 20).min(Bytes::available(World::single()).0 / 4);
+        expansion.advance(limit as u64)?;
+        if !expansion.is_complete() {
+            let problem = format!("it expands to more than the limit of {}; unpack it first", Bytes(limit));
+            return Err(Failure::in_file(path, problem));
+        }
+        file = expansion.content()?;
+    }
+    if let Some(kind) = foreign_kind(file.bytes()) {
+        return Err(Failure::in_file(path, kind));
+    }
+    crate::encoding::decode(file.bytes()).map_err(|problem| Failure::in_file(path, problem))
 }

@@ -1,47 +1,129 @@
-//! Notices a start under `mpirun` or `srun`.
+//! Notices a start under `mpirun` or `srun`, and decides whether its tasks are MPI ranks or work apart.
+
+use std::io::IsTerminal;
 
 use lattice::World;
 
-use crate::exit::Exit;
+use crate::exit::{Exit, Failure, Result};
+
+const ADVICE: &str = "If each task has work of its own, say so with --independent or QUARKPROP_INDEPENDENT=1";
+
+/// What a command needs of the tasks that were started with it.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Company {
+    /// It ignores them.
+    Alone,
+    /// It shares its lattice with them if it can, and is harmless beside them if not.
+    RanksIfPossible,
+    /// It shares its lattice with them, since separate copies would write to the same output.
+    Ranks,
+}
+
+/// What the environment tells of a launcher.
+enum Launch {
+    Single,
+    /// Several tasks, with their number if that is told.
+    Several(Option<usize>),
+    /// The first task of a launcher that does not tell how many there are.
+    Unknown,
+}
 
 fn number(name: &str) -> Option<usize> {
     std::env::var(name).ok()?.parse().ok()
 }
 
-/// The processes that a launcher started, if it started several.
-fn launched_tasks() -> Option<usize> {
+fn first_number(names: &[&str]) -> Option<usize> {
+    names.iter().find_map(|name| number(name))
+}
+
+fn detect() -> Launch {
+    let of_size = |tasks: usize| if tasks > 1 { Launch::Several(Some(tasks)) } else { Launch::Single };
+    if let Some(tasks) = number("OMPI_COMM_WORLD_SIZE") {
+        return of_size(tasks);
+    }
+    // The shell of `srun --pty` is one task, and the only one with a terminal.
+    if number("SLURM_PTY_PORT").is_some() && number("SLURM_PROCID") == Some(0) && std::io::stdin().is_terminal() {
+        return Launch::Single;
+    }
     // A batch script has SLURM_NTASKS too, but is one process and no step.
     let is_step =
         number("SLURM_STEP_ID").is_some_and(|step| step < 1 << 31) || number("SLURM_PROCID").is_some_and(|id| id > 0);
-    let slurm = number("SLURM_STEP_NUM_TASKS").or_else(|| number("SLURM_NTASKS").filter(|_| is_step));
-    ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE"]
-        .into_iter()
-        .find_map(number)
-        .or(slurm)
-        .filter(|&tasks| tasks > 1)
+    let tasks = first_number(&["PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS"]);
+    let tasks = tasks.or(number("SLURM_NTASKS").filter(|_| is_step));
+    // PMIx and Cray's PALS tell a task its number, and at most how many share its node.
+    let rank = first_number(&["PMIX_RANK", "PALS_RANKID", "ALPS_APP_PE", "PMI_RANK"]);
+    match (tasks, rank) {
+        (Some(tasks @ 2..), _) => of_size(tasks),
+        (_, Some(1..)) => Launch::Several(None),
+        (_, Some(0)) if number("PALS_LOCAL_SIZE").is_some_and(|tasks| tasks > 1) => Launch::Several(None),
+        (None, Some(0)) => Launch::Unknown,
+        _ => Launch::Single,
+    }
 }
 
-/// Runs `job` on the ranks that were started. It is refused if several were, but cannot talk to each other.
-pub fn with_world(job: impl FnOnce(World) -> Exit) -> Exit {
-    let Some(tasks) = launched_tasks() else { return job(World::single()) };
-    let refuse = |why: &str| {
-        eprintln!("error: started as {tasks} tasks, but {why}. Separate copies would all write to the same output.");
-        Exit::BadUsage
+/// Whether the environment says what `--independent` does.
+pub fn is_independent() -> bool {
+    let value = std::env::var("QUARKPROP_INDEPENDENT").unwrap_or_default();
+    !matches!(value.to_ascii_lowercase().as_str(), "" | "0" | "false" | "no")
+}
+
+/// Runs `job` on the ranks that were started. It is given an error if several tasks were, but cannot talk to each other.
+pub fn with_world(company: Company, job: impl FnOnce(World, Result<()>) -> Exit) -> Exit {
+    let launch = if company == Company::Alone { Launch::Single } else { detect() };
+    let apart = |why: &str| match launch {
+        Launch::Several(tasks) if company == Company::Ranks => Err(Failure::usage(format!(
+            "started as {} tasks, but {why}. Separate copies would all write to the same output. {ADVICE}.",
+            tasks.map_or("several".into(), |tasks| tasks.to_string())
+        ))),
+        _ => Ok(()),
     };
     #[cfg(feature = "mpi")]
-    return World::with_mpi(|world| match world.size() {
-        1 => refuse("MPI sees only one; give srun the --mpi option that suits this MPI"),
-        _ => job(world),
-    })
-    .unwrap_or_else(|error| refuse(&error.to_string()));
-    #[cfg(not(feature = "mpi"))]
-    refuse("this quarkprop was built without MPI; build it with `--features mpi`, or start one task")
+    if !matches!(launch, Launch::Single) {
+        let on_ranks = |world: World| match world.size() {
+            1 => job(world, apart("MPI sees only one; give srun the --mpi option that suits this MPI")),
+            _ => job(world, Ok(())),
+        };
+        return World::with_mpi(on_ranks).unwrap_or_else(|error| {
+            eprintln!("error: {error}");
+            Exit::BadUsage
+        });
+    }
+    job(
+        World::single(),
+        apart("this quarkprop was built without MPI; build it with `--features mpi`, or start one task"),
+    )
+}
+
+/// Collective: refuses ranks that were given different `arguments`.
+pub fn check_same_arguments(world: World, arguments: &[std::ffi::OsString]) -> Result<()> {
+    // The program itself may lie elsewhere on each node.
+    match world.first_to_differ(format!("{:?}", arguments.get(1..)).as_bytes()) {
+        Some(rank) => Err(Failure::usage(format!(
+            "rank {rank} has different arguments or another run file than rank 0, but all share one lattice. {ADVICE}."
+        ))),
+        None => Ok(()),
+    }
+}
+
+/// Collective: the threads for this rank, if there is a reason not to use every CPU that it may.
+pub fn threads(world: World, asked: Option<usize>) -> Result<Option<usize>> {
+    const NO_THREADS: &str = "this MPI library allows no threads (it grants less than MPI_THREAD_FUNNELED)";
+    if world.any(!world.allows_threads()) {
+        if asked.is_some_and(|threads| threads > 1) {
+            return Err(Failure::usage(format!("{NO_THREADS}; use --threads 1 and a rank for each core")));
+        }
+        if asked.is_none() {
+            tracing::warn!("{NO_THREADS}, so each rank uses one core");
+        }
+        return Ok(Some(1));
+    }
+    Ok(asked.or_else(|| share_of_cpus(world)))
 }
 
 /// Collective: the threads for a rank that shares its CPUs with other ranks, as it does when the launcher binds none.
-pub fn threads_per_rank(world: World) -> Option<usize> {
+fn share_of_cpus(world: World) -> Option<usize> {
     let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mut cpus = std::fs::read("/proc/sys/kernel/hostname").unwrap_or_default();
+    let mut cpus = compute::host::name().into_bytes();
     cpus.extend(status.lines().filter(|line| line.starts_with("Cpus_allowed")).flat_map(str::bytes));
     let sharing = world.gather(&cpus).into_iter().filter(|other| *other == cpus).count();
     Some((std::thread::available_parallelism().ok()?.get() / sharing).max(1))

@@ -12,6 +12,7 @@ mod run_file;
 mod stop;
 mod terminal;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
@@ -19,6 +20,7 @@ use lattice::World;
 
 use crate::commands::{analyze, bench, convert, demo, eigen, generate, info, matrix, solve, verify};
 use crate::exit::{Exit, Failure, Result};
+use crate::launch::Company;
 use crate::terminal::Terminal;
 
 /// Verified lattice-QCD quark propagators and correlators, by deflated solvers.
@@ -33,6 +35,9 @@ struct Cli {
     /// Log only warnings and errors
     #[arg(long, short, global = true, display_order = 100)]
     quiet: bool,
+    /// Under srun or mpirun: each task works alone, and is no MPI rank. QUARKPROP_INDEPENDENT=1 says the same
+    #[arg(long, global = true, display_order = 100)]
+    independent: bool,
 }
 
 #[derive(Subcommand)]
@@ -65,20 +70,41 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    launch::with_world(|world| {
-        let cli = parse();
+    let mut words: Vec<_> = std::env::args_os().collect();
+    let cli = parse(&mut words);
+    launch::with_world(company(&cli, &words), |world, launched| {
         let terminal = Terminal::start(world, cli.as_ref().is_ok_and(|cli| cli.quiet));
-        let result = cli.and_then(|cli| run(cli, world, &terminal));
+        let result = exit::agree(world, cli).and_then(|cli| {
+            launched?;
+            launch::check_same_arguments(world, &words)?;
+            run(cli, world, &terminal)
+        });
         result.unwrap_or_else(|failure| terminal.fail(&failure))
     })
     .into()
 }
 
-/// The command line, with the settings of any run file beneath it.
-fn parse() -> Result<Cli> {
-    let mut words: Vec<_> = std::env::args_os().collect();
+fn company(cli: &Result<Cli>, words: &[OsString]) -> Company {
+    // Even a task with a faulty command line must not wait for the others.
+    let is_independent =
+        cli.as_ref().map_or_else(|_| words.iter().any(|word| word == "--independent"), |cli| cli.independent);
+    if is_independent || launch::is_independent() {
+        return Company::Alone;
+    }
+    match cli.as_ref().map(|cli| &cli.command) {
+        // A request for help or for the version.
+        Err(Failure::Clap(error)) if !error.use_stderr() => Company::Alone,
+        Ok(Command::Completions { .. }) => Company::Alone,
+        Ok(Command::Info(_) | Command::Verify(_) | Command::Bench(_)) => Company::RanksIfPossible,
+        Ok(Command::Solve(args)) if args.is_sharded() || args.is_dry_run() => Company::RanksIfPossible,
+        _ => Company::Ranks,
+    }
+}
+
+/// The command line `words`, to which the settings of any run file are added.
+fn parse(words: &mut Vec<OsString>) -> Result<Cli> {
     let mut command = Cli::command();
-    let matches = command.try_get_matches_from_mut(&words)?;
+    let matches = command.try_get_matches_from_mut(&*words)?;
     if let (Some(("solve", given)), Some(flags)) = (matches.subcommand(), command.find_subcommand("solve"))
         && let Some(path) = given.get_one::<std::path::PathBuf>("run_file")
     {
@@ -88,20 +114,21 @@ fn parse() -> Result<Cli> {
         let kept = settings.into_iter().filter(|setting| !solve::is_overridden(&setting.id, given));
         words.splice(end_of_flags..end_of_flags, kept.flat_map(|setting| setting.words));
     }
-    Ok(Cli::try_parse_from(words)?)
+    Ok(Cli::try_parse_from(&*words)?)
 }
 
 fn run(cli: Cli, world: World, terminal: &Terminal) -> Result<Exit> {
-    compute::threads::start_pool(cli.threads.map(usize::from).or_else(|| launch::threads_per_rank(world)))?;
+    let threads = launch::threads(world, cli.threads.map(usize::from))?;
+    exit::agree(world, compute::threads::start_pool(threads).map_err(Failure::from))?;
     match cli.command {
         Command::Solve(args) => solve::run(*args, world, terminal),
         Command::Info(args) => info::run(&args, world, terminal),
         Command::Eigen(args) => eigen::run(&args, world, terminal),
         Command::Verify(args) => verify::run(&args, world, terminal),
         Command::Bench(args) => bench::run(&args, world, terminal),
-        _ if world.size() > 1 => {
-            Err(Failure::usage("this command runs in one process; start it without mpirun or srun"))
-        }
+        _ if world.size() > 1 => Err(Failure::usage(
+            "this command runs in one process; start it without mpirun or srun, or add --independent",
+        )),
         Command::Demo(args) => demo::run(&args, terminal),
         Command::Convert(args) => convert::run(&args, terminal),
         Command::Generate(args) => generate::run(&args, terminal),

@@ -30,18 +30,33 @@ impl Stop {
     }
 }
 
-/// Seconds, a number with `s`, `m`, `h` or `d`, or `[H:]MM:SS`.
+/// Seconds, a number with `s`, `m`, `h` or `d`, `[H:]MM:SS`, or Slurm's `D-HH[:MM[:SS]]`.
 pub fn parse_duration(text: &str) -> std::result::Result<Duration, String> {
     let lower = text.trim().to_ascii_lowercase();
-    let units = [('s', 1.0), ('m', 60.0), ('h', 3600.0), ('d', 86400.0)];
-    let seconds = match units.iter().find_map(|&(letter, size)| Some((lower.strip_suffix(letter)?, size))) {
-        Some((number, size)) => number.trim().parse::<f64>().ok().map(|number| number * size),
-        None if lower.matches(':').count() > 2 => None,
-        None => lower.split(':').try_fold(0.0, |sum, part| Some(60.0 * sum + part.parse::<f64>().ok()?)),
-    };
+    let seconds = with_days(&lower).or_else(|| with_unit(&lower)).or_else(|| with_colons(&lower));
     seconds
         .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
-        .ok_or("write a time as 90, 30m, 2h or 1:30:00".into())
+        .ok_or("write a time as 90, 30m, 2h, 1:30:00 or 1-12:00:00".into())
+}
+
+fn with_days(text: &str) -> Option<f64> {
+    let (days, time) = text.split_once('-')?;
+    let mut seconds = 86400.0 * f64::from(days.parse::<u32>().ok()?);
+    let mut units = [3600.0, 60.0, 1.0].into_iter();
+    for part in time.split(':') {
+        seconds += units.next()? * f64::from(part.parse::<u32>().ok()?);
+    }
+    Some(seconds)
+}
+
+fn with_unit(text: &str) -> Option<f64> {
+    let mut units = [('s', 1.0), ('m', 60.0), ('h', 3600.0), ('d', 86400.0)].into_iter();
+    units.find_map(|(letter, size)| Some(size * text.strip_suffix(letter)?.trim().parse::<f64>().ok()?))
+}
+
+fn with_colons(text: &str) -> Option<f64> {
+    let seconds = text.split(':').try_fold(0.0, |sum, part| Some(60.0 * sum + part.parse::<f64>().ok()?));
+    seconds.filter(|_| text.matches(':').count() <= 2)
 }
 
 #[cfg(test)]
@@ -53,6 +68,13 @@ mod tests {
         for (text, seconds) in [("90", 90.0), ("0.5s", 0.5), ("30M", 1800.0), ("1.5h", 5400.0), ("1:30:05", 5405.0)] {
             assert_eq!(parse_duration(text).unwrap().as_secs_f64(), seconds);
         }
-        assert!(["", "-1", "nan", "1e400", "soon", "1:2:3:4"].iter().all(|text| parse_duration(text).is_err()));
+        for (text, seconds) in [("1-00:00:00", 86400.0), ("2-12", 216_000.0), ("0-01:30", 5400.0), ("1e-1", 0.1)] {
+            assert_eq!(parse_duration(text).unwrap().as_secs_f64(), seconds);
+        }
+        assert!(
+            ["", "-1", "1-", "1-2:3:4:5", "nan", "1e400", "soon", "1:2:3:4"]
+                .iter()
+                .all(|text| parse_duration(text).is_err())
+        );
     }
 }

@@ -12,10 +12,10 @@ use tracing::level_filters::LevelFilter;
 use tracing_subscriber::filter::filter_fn;
 use tracing_subscriber::prelude::*;
 
-use crate::exit::{Exit, Failure, Result};
+use crate::exit::{self, Exit, Failure, Result};
 
 pub struct Terminal {
-    is_root: bool,
+    world: World,
     status: ProgressBar,
 }
 
@@ -45,7 +45,7 @@ impl Terminal {
             .with_writer(move || above.clone());
         let lines = if is_live { lines.without_time().boxed() } else { lines.boxed() };
         tracing_subscriber::registry().with(lines.with_filter(is_shown)).init();
-        Self { is_root: world.is_root(), status }
+        Self { world, status }
     }
 
     /// Replaces the status line. The text is made only if there is one.
@@ -70,19 +70,22 @@ impl Terminal {
         }
     }
 
-    /// Writes a result, and a line end, to standard output. A reader that has gone away is no error.
+    /// Collective: writes a result, and a line end, to standard output. A reader that has gone away is no error.
     pub fn print(&self, text: impl Display) -> Result<()> {
-        match self.status.suspend(|| if self.is_root { writeln!(io::stdout(), "{text}") } else { Ok(()) }) {
+        let written =
+            self.status.suspend(|| if self.world.is_root() { writeln!(io::stdout(), "{text}") } else { Ok(()) });
+        let result = match written {
             Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
                 Err(Failure::input(format!("standard output: {error}")))
             }
             _ => Ok(()),
-        }
+        };
+        exit::agree(self.world, result)
     }
 
     /// Reports a failure, and returns the exit status that it calls for.
     pub fn fail(&self, failure: &Failure) -> Exit {
-        if self.is_root {
+        if self.world.is_root() {
             // There is nowhere left to report that this failed.
             let _ = self.status.suspend(|| match failure {
                 Failure::Message(_, message) => writeln!(io::stderr(), "error: {message}"),

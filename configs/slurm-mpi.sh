@@ -8,4 +8,5 @@
 #SBATCH --time=12:00:00
 #SBATCH --signal=USR1@300
 
-srun --cpus-per-task="$SLURM_CPUS_PER_TASK" --cpu-bind=cores quarkprop solve configs/spectrum.toml
+# Without --kill-on-bad-exit, the ranks of a job that has lost one would wait for it until the time limit.
+srun --kill-on-bad-exit=1 --cpus-per-task="$SLURM_CPUS_PER_TASK" --cpu-bind=cores quarkprop solve configs/spectrum.toml

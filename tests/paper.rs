@@ -59,11 +59,15 @@ fn example_3_and_table_4_2() {
             KSo | KPeriodic(40) | KPro(_) => (1e-4, 1e-3),
             Periodic(40) => (1e-7, 1e-5),
             Pro(threshold) => (if is_loose(threshold) { 1e-7 } else { 1e-10 }, 1e-5),
-            Periodic(80) => {
-                within(trial.orthogonality, 1e-2..);
+            KPeriodic(60) => (1e-4, 1e-3),
+            // These periods are too long. The basis suffers, but the lowest pair does not, and D-CG still converges.
+            KPeriodic(70 | 75) | Periodic(70 | 75 | 80) => {
+                within(trial.orthogonality, if scheme == Periodic(80) { 1e-2 } else { 1e-7 }..);
+                within(trial.rn1, ..=1e-10);
+                within(trial.d_cg, 54..=240);
                 continue;
             }
-            _ => continue,
+            _ => panic!("{scheme} has no band"),
         };
         within(trial.orthogonality, ..=orthogonality);
         within(trial.rn30, ..=rn30);

@@ -6,7 +6,7 @@ use lattice::World;
 use propagator::{Bytes, EigenOptions, Eigenpairs};
 
 use crate::arguments::{Operator, Reading, check_output, open_gauge};
-use crate::exit::{Exit, Failure, Result};
+use crate::exit::{self, Exit, Failure, Result};
 use crate::terminal::Terminal;
 
 #[derive(clap::Args)]
@@ -47,7 +47,7 @@ pub fn run(args: &Args, world: World, terminal: &Terminal) -> Result<Exit> {
     (options.count, options.tolerance, options.basis, options.memory) = (args.count, args.tol, args.basis, args.memory);
     let file = open_gauge(&args.gauge, &args.reading, world)?;
     options.sizes(&file.lattice()?)?;
-    args.vectors.iter().try_for_each(|path| check_output(path, args.overwrite))?;
+    exit::agree(world, args.vectors.iter().try_for_each(|path| check_output(path, args.overwrite)))?;
 
     let pairs = Eigenpairs::find(&file.read_projected()?.0, &action, &options, |progress| {
         terminal.progress(progress);

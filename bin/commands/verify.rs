@@ -35,9 +35,10 @@ pub fn run(args: &Args, world: World, terminal: &Terminal) -> Result<Exit> {
     }
     for check in checks.iter().filter(|_| !args.json) {
         let worst = check.residuals.iter().copied().max_by(f64::total_cmp).unwrap_or(0.0);
+        let worst_slice = check.slice_residuals.iter().copied().fold(0.0, f64::max);
         let verdict = if check.passed { "ok" } else { "FAILED" };
         terminal.print(format_args!(
-            "{}: kappa {}, {}, largest residual {worst:.1e}: {verdict}",
+            "{}: kappa {}, {}, largest residual {worst:.1e}, of a slice {worst_slice:.1e}: {verdict}",
             check.file.display(),
             check.kappa,
             check.source

@@ -15,6 +15,7 @@ fn bad_values_are_named_and_nothing_is_written() {
         ("--kappa 0.1 --source file:nowhere.npy", 1, "nowhere.npy"),
         ("--kappa 0.1 --source file:g", 1, "LIME"),
         ("--kappa 0.1 --tol 1e-30", 1, "1e-30 is unreachable"),
+        ("--kappa 0.1 --slice-tol -1", 1, "slice-tol"),
         ("--kappa 0.1 --tol -1", 1, "tolerance"),
         ("--kappa 0.1 --basis 20 --keep 20", 1, "less than basis"),
         ("--kappa 0.1 --smear 50,10", 1, "unstable"),
@@ -60,18 +61,17 @@ fn a_miss_is_marked_and_gives_exit_3_every_time() {
 }
 
 #[test]
-#[cfg(not(feature = "mpi"))]
-fn several_tasks_without_mpi_are_refused() {
+fn unstable_smearing_is_a_warning_in_the_log_and_the_report() {
     let sandbox = Sandbox::with_field("2x2x2x2");
-    let run = |variables: &[(&str, &str)]| {
-        sandbox.command("solve --gauge g --kappa 0.1").envs(variables.iter().copied()).output().unwrap()
-    };
-    for variables in
-        [&[("OMPI_COMM_WORLD_SIZE", "2")][..], &[("PMI_SIZE", "4")], &[("SLURM_NTASKS", "2"), ("SLURM_STEP_ID", "0")]]
+    for (flags, advice) in
+        [("--smear 4,16", "24 steps"), ("--smear 1,4 --ape 1.5,3", "at least 2"), ("--smear 4,24", "")]
     {
-        assert!(expect(2, &run(variables)).1.contains("without MPI"));
+        let line = format!("solve --gauge g --kappa 0.1 {flags} --out o --overwrite");
+        let (_, log) = expect(0, &sandbox.command(&line).output().unwrap());
+        for text in [log, sandbox.json("o/g/report.json")["warnings"].to_string()] {
+            assert!(text.contains("unstable") != advice.is_empty() && text.contains(advice), "{text}");
+        }
     }
-    expect(0, &run(&[("SLURM_NTASKS", "8"), ("SLURM_PROCID", "0")]));
 }
 
 #[test]

@@ -173,3 +173,22 @@ fn demo_gives_a_verified_propagator_and_a_plain_log() {
     );
     sandbox.ok("verify d/demo.nersc");
 }
+
+#[test]
+fn verify_judges_time_slices_as_the_solve_was_asked_to() {
+    let sandbox = Sandbox::with_field("2x2x2x64");
+    let line = "solve --gauge g --kappa 0.06 --write npy,scidac";
+    sandbox.ok(&format!("{line} --out on"));
+    sandbox.ok(&format!("{line} --slice-tol 0 --out off"));
+    let worst = |out: &str| {
+        sandbox.json(&format!("{out}/g/report.json"))["propagators"][0]["solves"][0]["slice_residual"].as_f64()
+    };
+    assert!(worst("on").unwrap() <= 1e-6 && worst("off").unwrap() > 0.1);
+    sandbox.ok("verify on/g off/g");
+    sandbox.write("on/g/propagator-k0.06-s0.npy", sandbox.read("off/g/propagator-k0.06-s0.npy"));
+    sandbox.fails("verify on/g", 3, &[]);
+    sandbox.fails(&format!("{line} --max-matvecs 40 --out short"), 3, &["of a time slice"]);
+
+    sandbox.fails("solve --gauge g --kappa 0.02 --write-precision 32 --out single", 0, &["range of 32-bit"]);
+    sandbox.ok("verify single/g");
+}

@@ -1,9 +1,11 @@
 //! Many files, and every way in which a batch queue interrupts a job.
 
+use std::os::unix::process::ExitStatusExt;
 use std::process::{Child, Stdio};
 use std::time::Duration;
 
 use rand::RngExt;
+use serde_json::Value;
 
 use crate::{Sandbox, assert_same_results, expect, send_signal, wait_until};
 
@@ -91,8 +93,10 @@ fn sigkill_at_seeded_moments_never_leaves_a_partial_file() {
             std::thread::sleep(duration.mul_f64(0.5 * rng.random::<f64>()) + Duration::from_millis(2));
             job.kill().unwrap();
             let output = job.wait_with_output().unwrap();
-            assert!(output.status.code().is_none_or(|code| code == 0), "{output:?}");
-            kills += 1;
+            match output.status.signal() {
+                Some(9) => kills += 1,
+                _ => assert!(output.status.success(), "{output:?}"),
+            }
             for name in sandbox.list("o/g").iter().filter(|name| name.starts_with("propagator-")) {
                 assert_eq!(sandbox.read(&format!("o/g/{name}")).len(), sandbox.read(&format!("whole/g/{name}")).len());
             }
@@ -143,16 +147,113 @@ fn damaged_checkpoints_are_computed_again() {
 }
 
 #[test]
-fn a_second_job_leaves_a_busy_folder_alone() {
-    let (sandbox, line) = (Sandbox::with_field("6x6x6x12"), "solve --gauge g --kappa 0.16 --solver minres --out o");
-    let first = start(&sandbox, line);
+fn a_second_job_leaves_a_busy_folder_alone_even_if_flock_does_not_stop_it() {
+    let sandbox = Sandbox::with_field("6x6x6x12");
+    for (out, preload) in [("real", String::new()), ("local", sandbox.shim("local_flock"))] {
+        let line = format!("solve --gauge g --kappa 0.16 --solver minres --out {out}");
+        let first = start(&sandbox, &line);
+        wait_for_a_column(&sandbox, out);
+        send_signal("STOP", first.id());
+        let second = sandbox.command(&format!("{line} --overwrite --csw 1")).env("LD_PRELOAD", preload).output();
+        send_signal("CONT", first.id());
+        assert!(expect(1, &second.unwrap()).1.contains("another job"));
+        expect(0, &first.wait_with_output().unwrap());
+        sandbox.ok(&format!("verify {out}/g"));
+    }
+}
+
+#[test]
+fn an_owner_on_another_machine_is_respected_until_it_falls_silent() {
+    let sandbox = Sandbox::with_field("2x2x2x2");
+    let line = "solve --gauge g --kappa 0.1 --out o";
+    sandbox.write("o/g/.owner", "elsewhere\n1 1\n0\n");
+    sandbox.write("o/g/.in-use.partial", "theirs");
+    let mut job = start(&sandbox, line);
+    for beat in 1.. {
+        sandbox.write("o/g/.owner", format!("elsewhere\n1 1\n{beat}\n"));
+        std::thread::sleep(Duration::from_millis(50));
+        if job.try_wait().unwrap().is_some() {
+            break;
+        }
+    }
+    assert!(expect(1, &job.wait_with_output().unwrap()).1.contains("another job"));
+    assert_eq!(sandbox.read("o/g/.in-use.partial"), b"theirs");
+
+    let owner = std::fs::File::options().write(true).open(sandbox.path("o/g/.owner")).unwrap();
+    owner.set_modified(std::time::SystemTime::now() - Duration::from_secs(600)).unwrap();
+    sandbox.ok(line);
+    assert_eq!(sandbox.list("o/g"), [".lock", "propagator-k0.1-s0.lime", "report.json"]);
+}
+
+#[test]
+fn a_job_that_was_taken_for_dead_stops_writing() {
+    let sandbox = Sandbox::with_field("6x6x6x12");
+    let job = start(&sandbox, "solve --gauge g --kappa 0.16 --solver minres --out o");
     wait_for_a_column(&sandbox, "o");
-    send_signal("STOP", first.id());
-    let second = sandbox.command(&format!("{line} --overwrite --csw 1")).output().unwrap();
-    send_signal("CONT", first.id());
-    assert!(expect(1, &second).1.contains("another job"));
-    expect(0, &first.wait_with_output().unwrap());
-    sandbox.ok("verify o/g");
+    sandbox.write("o/g/new", "elsewhere\n1 1\n0\n");
+    std::fs::rename(sandbox.path("o/g/new"), sandbox.path("o/g/.owner")).unwrap();
+    assert!(expect(1, &job.wait_with_output().unwrap()).1.contains("taken the folder over"));
+    assert_eq!(sandbox.list("o/g"), [".lock", ".owner", "checkpoint"]);
+}
+
+#[test]
+fn every_result_is_synced_and_then_its_folder() {
+    let sandbox = Sandbox::with_field("2x2x2x4");
+    let mut job = sandbox.command("solve --gauge g --kappa 0.1 --save-deflation --write npy,milc --out o");
+    let (_, log) = expect(0, &job.env("LD_PRELOAD", sandbox.shim("log_syncs")).output().unwrap());
+    let calls: Vec<&str> = log.lines().filter_map(|line| line.strip_prefix("call ")).collect();
+    for name in sandbox.list("o/g").iter().filter(|name| !name.starts_with('.')) {
+        let at = calls.iter().position(|call| *call == format!("rename o/g/{name}")).unwrap();
+        assert_eq!([calls[at - 1], calls[at + 1]], ["fsync file", "fsync folder"], "{name}");
+    }
+}
+
+#[test]
+fn overwriting_never_deletes_an_input() {
+    let sandbox = Sandbox::with_field("2x2x2x4");
+    sandbox.ok("solve --gauge g --kappa 0.1 --write npy --save-deflation --out o");
+    let before = sandbox.list("o/g");
+    std::os::unix::fs::symlink("o/g/propagator-k0.1-s0.npy", sandbox.path("link")).unwrap();
+    for source in ["o/g/propagator-k0.1-s0.npy", "o/../o/g/propagator-k0.1-s0.npy", "link"] {
+        let line = format!("solve --gauge g --kappa 0.1 --source file:{source} --out o --overwrite");
+        sandbox.fails(&line, 1, &["propagator-k0.1-s0.npy", "would delete"]);
+    }
+    sandbox.write("o/g/propagator-field.lime", sandbox.read("g"));
+    sandbox.fails("solve --gauge g o/g/propagator-field.lime --kappa 0.11 --out o --overwrite", 1, &["would delete"]);
+    std::fs::remove_file(sandbox.path("o/g/propagator-field.lime")).unwrap();
+    assert_eq!(sandbox.list("o/g"), before);
+
+    sandbox.ok("solve --gauge g --kappa 0.1 --source wall:1 --load-deflation o --out o --overwrite");
+    assert_eq!(sandbox.json("o/g/report.json")["propagators"][0]["solves"][0]["method"], "d-cgls");
+}
+
+#[test]
+fn a_job_with_misses_keeps_its_good_columns_for_a_higher_limit_or_another_solver() {
+    let sandbox = Sandbox::with_field("4x4x4x8");
+    for (write, remedy) in [("none", "--solver minres"), ("scidac --write-precision 32", "--solver bicgstab")] {
+        let line = format!("solve --gauge g --kappa 0.16 --source point:0,0,0,0 --source z2:all --write {write}");
+        sandbox.ok(&format!("{line} --solver minres --out whole --overwrite"));
+        let whole = sandbox.json("whole/g/report.json");
+        for list in ["propagators", "noise"] {
+            let solves = |report: &Value| report[list][0]["solves"].as_array().unwrap().clone();
+            let mut counts: Vec<u64> = solves(&whole).iter().map(|solve| solve["matvecs"].as_u64().unwrap()).collect();
+            counts.sort();
+            let _ = std::fs::remove_dir_all(sandbox.path("o"));
+            sandbox.fails(&format!("{line} --solver minres --max-matvecs {} --out o", counts[6] - 4), 3, &["missed"]);
+            let first = solves(&sandbox.json("o/g/report.json"));
+            let good: Vec<usize> = (0..12).filter(|&column| first[column]["converged"] == true).collect();
+            assert!((1..12).contains(&good.len()), "{counts:?}");
+
+            sandbox.ok(&format!("{line} {remedy} --out o"));
+            let second = sandbox.json("o/g/report.json");
+            for column in good {
+                assert_eq!(solves(&second)[column]["history"], first[column]["history"]);
+            }
+            assert_same_results(&second, &whole);
+            assert!(!sandbox.path("o/g/checkpoint").exists());
+            assert!(sandbox.ok(&format!("{line} --solver cg --out o")).contains("already finished"));
+        }
+    }
 }
 
 #[test]

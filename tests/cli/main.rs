@@ -3,7 +3,11 @@
 mod bad_input;
 mod commands;
 mod docs;
+mod faults;
 mod jobs;
+mod launchers;
+mod matrix;
+mod other_codes;
 mod outside_data;
 #[cfg(feature = "mpi")]
 mod ranks;
@@ -33,6 +37,14 @@ impl Sandbox {
     fn with_field(dims: &str) -> Self {
         let sandbox = Self::new();
         sandbox.ok(&format!("generate --dims {dims} --beta 5.9 --seed 1 --sweeps 10 --out g"));
+        sandbox
+    }
+
+    /// With a link `data` to the folder that `QUARKPROP_TEST_DATA` names.
+    fn with_outside_data() -> Self {
+        let sandbox = Self::new();
+        let folder = std::env::var("QUARKPROP_TEST_DATA").expect("QUARKPROP_TEST_DATA is set");
+        std::os::unix::fs::symlink(std::fs::canonicalize(folder).unwrap(), sandbox.path("data")).unwrap();
         sandbox
     }
 
@@ -74,6 +86,15 @@ impl Sandbox {
         let mut command = Command::new("bash");
         command.current_dir(self.0.path()).env("PATH", path).args(["-ec", script]);
         command
+    }
+
+    /// Compiles `tests/shims/NAME.c`, and returns the library's path for `LD_PRELOAD`.
+    fn shim(&self, name: &str) -> String {
+        let library = self.path(&format!("{name}.so"));
+        let mut compiler = Command::new("cc");
+        compiler.args(["-shared", "-fPIC", "-o"]).arg(&library).arg(in_repository(&format!("tests/shims/{name}.c")));
+        expect(0, &compiler.output().unwrap());
+        library.display().to_string()
     }
 
     /// Returns standard output.

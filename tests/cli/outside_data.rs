@@ -4,17 +4,10 @@ use serde_json::Value;
 
 use crate::{Sandbox, assert_close, numbers, read_npy};
 
-/// A sandbox in which `data` leads to that folder.
-fn sandbox() -> Sandbox {
-    let (sandbox, folder) = (Sandbox::new(), std::env::var("QUARKPROP_TEST_DATA").expect("QUARKPROP_TEST_DATA is set"));
-    std::os::unix::fs::symlink(std::fs::canonicalize(folder).unwrap(), sandbox.path("data")).unwrap();
-    sandbox
-}
-
 #[test]
 #[cfg_attr(not(test_data), ignore = "needs QUARKPROP_TEST_DATA")]
 fn every_real_gauge_file_is_read_or_refused() {
-    let sandbox = sandbox();
+    let sandbox = Sandbox::with_outside_data();
     for (name, expected) in sandbox.json("data/gauge/expected.json")["files"].as_object().unwrap() {
         let mut line = format!("info data/gauge/{name} --json");
         if expected["needs_dims"] == true {
@@ -44,7 +37,7 @@ fn every_real_gauge_file_is_read_or_refused() {
 #[test]
 #[cfg_attr(not(test_data), ignore = "needs QUARKPROP_TEST_DATA")]
 fn every_reference_case_by_every_deflated_method_and_auto() {
-    let sandbox = sandbox();
+    let sandbox = Sandbox::with_outside_data();
     let reference = sandbox.json("data/reference/correlators.json");
     let solvers = ["auto", "minres-dr", "lan-dr", "lan-dr-indefinite"];
     for (case, solver) in
@@ -60,7 +53,8 @@ fn every_reference_case_by_every_deflated_method_and_auto() {
         for (n, expected) in case["mesons"].as_object().unwrap() {
             assert_close(&numbers(&found["mesons"][n.parse::<usize>().unwrap()]), &numbers(expected), tolerance);
         }
-        case.get("nucleon")
+        case.get("nucleon_periodic")
+            .or(case.get("nucleon"))
             .iter()
             .for_each(|expected| assert_close(&numbers(&found["nucleon"]), &numbers(expected), tolerance));
         if let Some(expected) = case.get("column_4_at_site_1_0_1_1") {
@@ -76,7 +70,7 @@ fn every_reference_case_by_every_deflated_method_and_auto() {
 #[test]
 #[cfg_attr(not(test_data), ignore = "needs QUARKPROP_TEST_DATA")]
 fn the_pion_on_the_benchmark_field_is_grids() {
-    let (sandbox, name) = (sandbox(), "quenched_16x16x16x32_b6.0.nersc");
+    let (sandbox, name) = (Sandbox::with_outside_data(), "quenched_16x16x16x32_b6.0.nersc");
     sandbox.ok(&format!("solve --gauge data/reference/{name} --kappa 0.155,0.157 --write none --out o --threads 2"));
     let (report, reference) =
         (sandbox.json(&format!("o/{name}/report.json")), sandbox.json("data/reference/correlators.json"));

@@ -93,3 +93,84 @@ fn a_job_whose_rank_is_killed_or_stopped_resumes_on_other_ranks() {
         assert_same_results(&sandbox.json(&format!("{signal}/g/report.json")), &sandbox.json("one/g/report.json"));
     }
 }
+
+#[test]
+fn ranks_that_see_different_files_or_arguments_end_together() {
+    let sandbox = Sandbox::with_field("4x4x4x4");
+    for folder in ["0", "1"] {
+        sandbox.write(&format!("{folder}/g"), sandbox.read("g"));
+        sandbox.write(&format!("{folder}/other.toml"), format!("gauge = 'g'\nkappa = 0.1{folder}"));
+    }
+    sandbox.write("0/run.toml", "gauge = 'g'\nkappa = 0.1");
+    sandbox.write("0/list", "g");
+    sandbox.write("0/g2", sandbox.read("g"));
+    sandbox.write("1/v.npy", "taken");
+    sandbox.ok("generate --dims 4x4x4x8 --beta 6 --sweeps 1 --out 1/h");
+    sandbox.write("0/h", sandbox.read("g"));
+    let cases = [
+        ("solve run.toml", 1, "rank 1: run.toml"),
+        ("solve other.toml", 2, "different arguments"),
+        ("solve --gauge g --kappa 0.1$OMPI_COMM_WORLD_RANK", 2, "different arguments"),
+        ("solve --gauge g --kappa 0.1 --basis $((OMPI_COMM_WORLD_RANK * -9 + 5))", 2, "rank 1: "),
+        ("solve --gauge-list list --kappa 0.1", 1, "rank 1: list"),
+        ("solve --gauge 'g*' --kappa 0.1", 1, "other files"),
+        ("solve --gauge h --kappa 0.1", 1, "another file of this name"),
+        ("solve --gauge g --kappa 0.1 --out o", 1, "cannot see"),
+        ("eigen --gauge g --kappa 0.1 --vectors v.npy", 1, "already exists"),
+        ("info g > /dev/$([ $OMPI_COMM_WORLD_RANK = 0 ] && echo full || echo null)", 1, "standard output"),
+    ];
+    for (line, status, cause) in cases {
+        let script = format!("cd $OMPI_COMM_WORLD_RANK; exec \"$0\" --threads 1 {line}");
+        let (_, log) = expect(status, &mpirun(&sandbox, 2, &script).output().unwrap());
+        assert_eq!(log.matches(cause).count(), 1, "{line}: {log}");
+    }
+    // A folder that rank 0 finds finished is so for all.
+    expect(0, &sandbox.shell("cd 0; quarkprop solve run.toml --out done").output().unwrap());
+    let script = "cd $OMPI_COMM_WORLD_RANK; exec \"$0\" solve --gauge g --kappa 0.1 --out done";
+    assert!(expect(0, &mpirun(&sandbox, 2, script).output().unwrap()).0.contains("already finished"));
+}
+
+#[test]
+fn independent_tasks_each_take_their_shard() {
+    let sandbox = Sandbox::new();
+    sandbox.ok("generate --dims 2x2x2x2 --beta 6 --sweeps 2 --count 2 --out g");
+    on_ranks(&sandbox, 2, 0, "solve --gauge g.* --kappa 0.1 --independent --shard $OMPI_COMM_WORLD_RANK/2 --out o");
+    sandbox.ok("verify o/g.0001 o/g.0002");
+}
+
+#[test]
+fn a_panic_on_one_rank_ends_all() {
+    if std::env::var_os("OMPI_COMM_WORLD_RANK").is_some() {
+        lattice::World::with_mpi(|world| world.any(world.is_root() || panic!("on purpose"))).unwrap();
+        return;
+    }
+    let this_test = std::env::current_exe().unwrap();
+    let script = format!("exec {this_test:?} --exact ranks::a_panic_on_one_rank_ends_all --nocapture");
+    let (_, log) = expect(101, &mpirun(&Sandbox::new(), 2, &script).output().unwrap());
+    assert!(log.contains("on purpose"), "{log}");
+}
+
+#[test]
+fn an_mpi_without_threads_gets_none() {
+    let sandbox = Sandbox::with_field("4x2x2x2");
+    let preload = sandbox.shim("no_threads");
+    let run = |flags: &str| {
+        let script = format!("LD_PRELOAD={preload} exec \"$0\" solve --gauge g --kappa 0.1 --out o {flags}");
+        mpirun(&sandbox, 2, &script).output().unwrap()
+    };
+    assert!(expect(2, &run("--threads 2")).1.contains("allows no threads"));
+    assert!(expect(0, &run("")).1.contains("each rank uses one core"));
+}
+
+#[test]
+fn writes_that_a_file_system_loses_are_repeated_or_reported() {
+    let sandbox = Sandbox::with_field("4x4x4x4");
+    let preload = sandbox.shim("lossy_writes");
+    let run = |every: usize| {
+        let line = format!("solve --threads 1 --gauge g --kappa 0.1 --write scidac,npy --out {every}");
+        mpirun(&sandbox, 2, &format!("LOSE_EVERY={every} LD_PRELOAD={preload} exec \"$0\" {line}")).output().unwrap()
+    };
+    expect(0, &run(4));
+    sandbox.ok("verify 4/g");
+    assert!(expect(1, &run(1)).1.contains("does not give back"));
+}

@@ -47,3 +47,8 @@ fn a_newer_format_is_refused_by_its_number() {
     sandbox.fails("analyze finished", 1, &["format 99", "upgrade"]);
     sandbox.fails("solve run.toml", 1, &["format 99"]);
 }
+
+#[test]
+fn a_finished_report_without_slices_is_not_taken_for_one_with_them() {
+    sandbox().fails("solve run.toml --slice-tol 1e-8", 1, &["other parameters"]);
+}

@@ -75,6 +75,9 @@ struct Solver {
     /// The residual |b - Mx|/|b| to reach
     #[arg(long, value_name = "T", default_value = "1e-10", allow_hyphen_values = true)]
     tol: f64,
+    /// The largest |r(t)|/|x(t)| on any time slice; 0 turns it off [default: 10000 times --tol]
+    #[arg(long, value_name = "T", allow_hyphen_values = true)]
+    slice_tol: Option<f64>,
     /// The size m of the Lanczos basis [default: by lattice size and memory]
     #[arg(long, value_name = "M")]
     basis: Option<usize>,
@@ -109,7 +112,7 @@ struct Output {
     out: PathBuf,
     /// The propagator files
     #[arg(long, value_name = "FORMAT,...", default_value = "scidac", value_delimiter = ',', ignore_case = true,
-          value_parser = ["scidac", "scidac-pairs", "npy", "none"])]
+          value_parser = ["scidac", "scidac-pairs", "npy", "milc", "none"])]
     write: Vec<String>,
     /// The precision of the propagator files
     #[arg(long, value_name = "BITS", default_value = "64", ignore_case = true, value_parser = [
@@ -123,7 +126,7 @@ struct Output {
     /// Take every N-th gauge file, starting with the I-th, counted from 0
     #[arg(long, value_name = "I/N")]
     shard: Option<Shard>,
-    /// Stop, ready to resume, after this long: seconds, 30m, 2h or 1:30:00
+    /// Stop, ready to resume, after this long: seconds, 30m, 2h, 1:30:00 or 1-12:00:00
     #[arg(long, value_name = "TIME", value_parser = parse_duration)]
     time_limit: Option<Duration>,
     /// Print the plan with its memory and disk needs, and write nothing
@@ -149,6 +152,10 @@ impl Args {
         self.output.time_limit
     }
 
+    pub fn is_sharded(&self) -> bool {
+        self.output.shard.is_some()
+    }
+
     pub fn is_dry_run(&self) -> bool {
         self.output.dry_run
     }
@@ -165,6 +172,7 @@ impl Args {
             (solver.solver, solver.tol, solver.basis, solver.keep);
         (options.reorthogonalization, options.double) = (solver.reorth, solver.double);
         (options.max_matvecs, options.memory) = (solver.max_matvecs, solver.memory);
+        options.slice_tolerance = solver.slice_tol;
         parameters.save_deflation = solver.save_deflation;
         parameters.write = output.write.iter().filter_map(|name| name.parse().ok()).collect();
         if !parameters.write.is_empty() && parameters.write.len() < output.write.len() {

@@ -12,13 +12,14 @@ use propagator::{Bytes, Job, Status, Task};
 use tracing::warn;
 
 pub use self::flags::{Args, is_overridden};
-use crate::exit::{Exit, Result};
+use crate::exit::{self, Exit, Result};
 use crate::stop::Stop;
 use crate::terminal::Terminal;
 
 pub fn run(args: Args, world: World, terminal: &Terminal) -> Result<Exit> {
-    let (stop, is_dry_run) = (Stop::arm(args.time_limit())?, args.is_dry_run());
-    let job = args.into_job(world)?;
+    let stop = exit::agree(world, Stop::arm(args.time_limit()))?;
+    let is_dry_run = args.is_dry_run();
+    let job = exit::agree(world, args.into_job(world))?;
     if is_dry_run { describe(&job, terminal) } else { execute(&job, &stop, terminal).map(|(exit, _)| exit) }
 }
 
@@ -41,6 +42,7 @@ fn disk_needed(tasks: &[Task<'_>]) -> Bytes {
 
 fn describe(job: &Job, terminal: &Terminal) -> Result<Exit> {
     let (tasks, exit) = plan(job, terminal)?;
+    job.parameters.warnings().iter().for_each(|warning| warn!("{warning}"));
     tasks.iter().try_for_each(|task| terminal.print(summary::of_task(task, job.parameters.solver.method)))?;
     let memory = tasks.iter().map(|task| task.memory).max().unwrap_or_default();
     terminal.print(format_args!("{} file(s): peak memory {memory}, peak disk {}", tasks.len(), disk_needed(&tasks)))?;

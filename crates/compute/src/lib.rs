@@ -6,6 +6,7 @@
 
 mod block;
 mod buffer;
+pub mod host;
 pub mod memory;
 pub mod simd;
 pub mod threads;

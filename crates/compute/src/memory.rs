@@ -7,7 +7,7 @@ use std::path::Path;
 /// It does not depend on what is free at the moment, so choices made from it repeat.
 pub fn limit() -> Option<usize> {
     let groups = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-    kibibytes("/proc/meminfo", "MemTotal:").into_iter().chain(cgroup_limit(Path::new("/sys/fs/cgroup"), &groups)).min()
+    crate::host::physical_memory().into_iter().chain(cgroup_limit(Path::new("/sys/fs/cgroup"), &groups)).min()
 }
 
 /// The most memory that this process has held, in bytes, if the system tells.
@@ -38,6 +38,12 @@ fn cgroup_limit(root: &Path, groups: &str) -> Option<usize> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    #[cfg(target_os = "linux")]
+    fn the_portable_call_gives_the_memory_that_linux_lists() {
+        assert_eq!(crate::host::physical_memory(), kibibytes("/proc/meminfo", "MemTotal:"));
+    }
 
     #[test]
     fn the_tightest_ancestor_sets_the_limit() {

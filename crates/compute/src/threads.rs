@@ -49,37 +49,55 @@ pub fn count() -> usize {
 
 /// Runs `body(task)` exactly once for each task below `tasks`.
 pub fn for_each(tasks: usize, body: impl Fn(usize) + Sync) {
-    schedule(tasks, false, &body);
+    schedule(tasks, false, &body, None);
 }
 
 /// As [`for_each`], but each share is walked from its end if `backward`. A loop that turns round where the last one
 /// ended finds that one's data still in cache.
-pub fn for_each_toward(tasks: usize, backward: bool, body: impl Fn(usize) + Sync) {
-    schedule(tasks, backward, &body);
+///
+/// `between`, if given, runs on the calling thread after each task that this thread takes.
+pub fn for_each_toward(tasks: usize, backward: bool, between: Option<&mut dyn FnMut()>, body: impl Fn(usize) + Sync) {
+    schedule(tasks, backward, &body, between);
 }
 
-fn schedule(tasks: usize, backward: bool, body: &(dyn Fn(usize) + Sync)) {
+fn schedule(tasks: usize, backward: bool, body: &(dyn Fn(usize) + Sync), mut between: Option<&mut dyn FnMut()>) {
     let mirror = |task: usize, start: usize, end: usize| if backward { start + end - 1 - task } else { task };
     let threads = count().min(tasks);
     if threads <= 1 {
-        return (0..tasks).for_each(|task| body(mirror(task, 0, tasks)));
+        for task in 0..tasks {
+            body(mirror(task, 0, tasks));
+            if let Some(between) = &mut between {
+                between();
+            }
+        }
+        return;
     }
     let shares = threads.min(MAX_SHARES);
     let start = |share: usize| share * tasks / shares;
     let cursors: [Cursor; MAX_SHARES] = std::array::from_fn(|share| Cursor(AtomicUsize::new(start(share))));
-    fork(threads, &|| {
+    let work = |between: &mut dyn FnMut()| {
         let home = rayon::current_thread_index().unwrap_or(0) * shares / count();
         for share in (home..shares).chain(0..home) {
-            let (cursor, end) = (&cursors[share].0, start(share + 1));
+            let cursor = &cursors[share].0;
+            let end = start(share + 1);
             // Reading first keeps idle threads from writing to the cache line of a finished share.
             while cursor.load(Ordering::Relaxed) < end {
                 let task = cursor.fetch_add(1, Ordering::Relaxed);
                 if task < end {
                     body(mirror(task, start(share), end));
+                    between();
                 }
             }
         }
-    });
+    };
+    let plain_work = || work(&mut || ());
+    match between {
+        None => fork(threads, &plain_work),
+        Some(between) => rayon::in_place_scope(|scope| {
+            scope.spawn(|_| fork(threads - 1, &plain_work));
+            work(between);
+        }),
+    }
 }
 
 fn fork(copies: usize, work: &(dyn Fn() + Sync)) {

@@ -79,7 +79,14 @@ impl Action {
         if theta.fract() == 0.0 { phase.re.round().into() } else { phase }
     }
 
-    pub(crate) fn diagonal(&self) -> f64 {
+    /// A bound on ‖M‖.
+    pub fn norm_bound(&self) -> f64 {
+        let hops = 1.0 + 3.0 * self.hop_weight(0);
+        self.diagonal().abs() + hops + 1.5 * (self.clover_weight(3).abs() + self.clover_weight(0).abs())
+    }
+
+    /// The site-diagonal term without the clover term, m + 1 + 3ν/ξ₀.
+    pub fn diagonal(&self) -> f64 {
         self.mass + 1.0 + 3.0 * self.hop_weight(0)
     }
 

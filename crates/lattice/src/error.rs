@@ -89,7 +89,7 @@ pub enum FileProblem {
     #[error("{0}")]
     Header(String),
     /// It is shorter or longer than its header implies.
-    #[error("wrong length: {found} bytes of data where the header implies {expected}; is the file truncated?")]
+    #[error("wrong length: {found} bytes of data where the header implies {expected}; {}", if found < expected { "is the file truncated?" } else { "the file is too long" })]
     Length {
         /// Bytes that the header implies.
         expected: u64,
@@ -134,6 +134,12 @@ pub enum FileProblem {
 }
 
 impl FileProblem {
+    /// A file that is not the same for all ranks.
+    #[doc(hidden)]
+    pub fn differs_on(rank: usize) -> Self {
+        Self::Header(format!("rank {rank} sees another file of this name than rank 0; all must share one file system"))
+    }
+
     /// This problem as an error that names `path`.
     #[doc(hidden)]
     pub fn in_file(self, path: &Path) -> Error {

@@ -29,6 +29,7 @@ mod gauge;
 mod geometry;
 mod heat_bath;
 pub mod io;
+mod norms;
 mod padded;
 mod random;
 mod smear;
@@ -38,7 +39,7 @@ mod world;
 
 pub use action::Action;
 pub use compute::{Buffer, Isa, Real};
-pub use dirac::{Dirac, MAX_BLOCK, Parity, Precision, ReferenceDirac};
+pub use dirac::{Dirac, MAX_BLOCK, Parity, Precision, ReferenceDirac, WeakestBlock};
 pub use error::{Error, FileProblem, Result};
 pub use gamma::Gamma;
 pub use gauge::GaugeField;
@@ -53,10 +54,13 @@ pub use world::World;
 /// For the other quarkprop crates alone. Like every hidden item, these may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::io::atomic::AtomicFile;
+    pub use crate::io::atomic::{AtomicFile, sync_folder_of};
+    pub use crate::io::foreign::foreign_kind;
+    pub use crate::io::gzip::Expansion;
     pub use crate::io::mapped::MappedFile;
     pub use crate::io::number::Number;
-    pub use crate::io::scidac::{FieldKind, ScidacFile, ScidacWriter};
-    pub use crate::io::xml::{escape_xml, xml_element};
+    pub use crate::io::scidac::{FieldKind, FieldShape, ScidacFile, ScidacWriter};
+    pub use crate::io::xml::{Element, escape_xml, xml_element};
+    pub use crate::norms::total_norm;
     pub use crate::random::keyed_rng;
 }

@@ -80,7 +80,7 @@ fn grow<S: Pod>(lattice: &Lattice, sites: &[S], extents: Coords, mu: usize) -> V
         send: bytemuck::cast_slice(send),
         receive: bytemuck::cast_slice_mut(receive),
     });
-    lattice.world().exchange(transfers.into_iter(), || ());
+    lattice.world().exchange(transfers.into_iter(), |_| ());
     let mut grown = Vec::with_capacity(volume(extents) + 2 * low.len());
     for ((below, stack), above) in below.chunks(layer).zip(stacks()).zip(above.chunks(layer)) {
         [below, stack, above].iter().for_each(|part| grown.extend_from_slice(part));

@@ -3,8 +3,9 @@
 use compute::Buffer;
 
 use crate::geometry::for_each_site;
+use crate::norms::{slice_norms, total_norm};
 use crate::random::keyed_rng;
-use crate::{Complex64, Lattice, random};
+use crate::{Complex64, Coords, Lattice, random};
 
 /// The value at one site, by spin and colour.
 pub type Spinor = [[Complex64; 3]; 4];
@@ -62,15 +63,49 @@ impl SpinorField {
         Complex64::new(sum[0], sum[1])
     }
 
-    /// Collective: ‖self‖.
+    /// Collective: ‖self‖, for entries of any size.
     pub fn norm(&self) -> f64 {
-        self.inner(self).re.sqrt()
+        total_norm(&self.slice_norms())
     }
 
     /// Collective: ‖self − other‖.
     pub fn distance(&self, other: &Self) -> f64 {
-        let square = |index| self.pairs(other, index).map(|(a, b)| (a - b).norm_sqr()).sum::<f64>();
-        self.lattice.sum(1, |index, sum| sum[0] += square(index))[0].sqrt()
+        total_norm(&self.slice_distances(other))
+    }
+
+    /// Collective: the norm of each time slice.
+    pub fn slice_norms(&self) -> Vec<f64> {
+        self.norms_of(|index| self.sites[index].as_flattened().iter().copied())
+    }
+
+    /// Collective: ‖self − other‖ on each time slice.
+    pub fn slice_distances(&self, other: &Self) -> Vec<f64> {
+        self.norms_of(|index| self.pairs(other, index).map(|(a, b)| a - b))
+    }
+
+    /// Replaces each site's value by `change(global coordinates, value)`.
+    pub fn map_sites(&mut self, change: impl Fn(Coords, &Spinor) -> Spinor + Sync) {
+        let region = self.lattice.region();
+        for_each_site(&mut self.sites, |index, site| *site = change(region.coords(index), site));
+    }
+
+    /// Multiplies each site by `factor(global coordinates)`.
+    pub fn multiply(&mut self, factor: impl Fn(Coords) -> Complex64 + Sync) {
+        self.map_sites(|x, site| {
+            let factor = factor(x);
+            site.map(|colours| colours.map(|z| factor * z))
+        });
+    }
+
+    fn norms_of<I: Iterator<Item = Complex64>>(&self, entries: impl Fn(usize) -> I + Sync) -> Vec<f64> {
+        let region = self.lattice.region();
+        let slice_sites = region.volume() / region.local[3];
+        slice_norms(region.global[3], |scales| {
+            self.lattice.sum_by_slice(1, |index, sum| {
+                let scale = scales[region.origin[3] + index / slice_sites];
+                sum[0] += entries(index).map(|z| (z * scale).norm_sqr()).sum::<f64>();
+            })
+        })
     }
 
     fn pairs<'a>(&'a self, other: &'a Self, index: usize) -> impl Iterator<Item = (&'a Complex64, &'a Complex64)> {

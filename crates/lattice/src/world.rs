@@ -29,18 +29,30 @@ impl World {
         Self { rank: 0, size: 1 }
     }
 
-    /// Starts MPI, runs `job` on all of its ranks, and shuts MPI down.
+    /// Starts MPI, runs `job` on all of its ranks, and shuts MPI down. A panic in `job` aborts all ranks.
     #[cfg(feature = "mpi")]
     pub fn with_mpi<R>(job: impl FnOnce(Self) -> R) -> Result<R, Error> {
+        use std::panic::{AssertUnwindSafe, catch_unwind};
+
         use mpi::traits::Communicator;
+
+        /// As for any Rust program.
+        const EXIT_ON_PANIC: i32 = 101;
         let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Serialized)
             .ok_or_else(|| Error::Ranks("MPI has already been started".into()))?;
         let all = universe.world();
-        // Shutting down waits for the other ranks, so it must not happen while a panic unwinds.
-        let universe = std::mem::ManuallyDrop::new(universe);
-        let result = job(Self { rank: all.rank() as usize, size: all.size() as usize });
-        drop(std::mem::ManuallyDrop::into_inner(universe));
-        Ok(result)
+        let world = Self { rank: all.rank() as usize, size: all.size() as usize };
+        // The other ranks would wait for this one for ever.
+        Ok(catch_unwind(AssertUnwindSafe(|| job(world))).unwrap_or_else(|_| all.abort(EXIT_ON_PANIC)))
+    }
+
+    /// Whether a process may run several threads, of which one calls MPI. An MPI library can deny that.
+    pub fn allows_threads(self) -> bool {
+        #[cfg(feature = "mpi")]
+        if self.size > 1 {
+            return mpi::environment::threading_support() >= mpi::Threading::Funneled;
+        }
+        true
     }
 
     /// This process's number, from 0.
@@ -90,6 +102,32 @@ impl World {
         self.gather(bytemuck::bytes_of(&value)).iter().map(|bytes| bytemuck::pod_read_unaligned(bytes)).collect()
     }
 
+    /// Collective: rank 0's bytes.
+    #[doc(hidden)]
+    pub fn broadcast(self, bytes: &[u8]) -> Vec<u8> {
+        self.gather(if self.is_root() { bytes } else { &[] }).swap_remove(0)
+    }
+
+    /// Collective: the first rank whose bytes are not those of rank 0.
+    #[doc(hidden)]
+    pub fn first_to_differ(self, bytes: &[u8]) -> Option<usize> {
+        let digests = self.gather_values([crc32fast::hash(bytes), bytes.len() as u32]);
+        digests.iter().position(|digest| *digest != digests[0])
+    }
+
+    /// Collective: the number of ranks on this rank's machine.
+    #[doc(hidden)]
+    pub fn ranks_on_host(self) -> usize {
+        let host = compute::host::name().into_bytes();
+        self.gather(&host).into_iter().filter(|other| *other == host).count()
+    }
+
+    /// Collective: runs `act` on rank 0 alone, and fails on all ranks if it does.
+    #[doc(hidden)]
+    pub fn on_root<T, E: Display + From<Error>>(self, act: impl FnOnce() -> Result<T, E>) -> Result<Option<T>, E> {
+        self.agree(self.is_root().then(act).transpose())
+    }
+
     /// Collective: fails on all ranks if `result` is an error on any, so that none waits for a rank that gave up.
     #[doc(hidden)]
     pub fn agree<T, E: Display + From<Error>>(self, result: Result<T, E>) -> Result<T, E> {
@@ -103,13 +141,20 @@ impl World {
     }
 
     /// Starts up to eight transfers, runs `meanwhile`, and waits for them. All ranks list them in the same order.
+    ///
+    /// Most MPI libraries move a large message only inside their own calls, so `meanwhile` is given a function that it
+    /// should call often.
     #[cfg_attr(not(feature = "mpi"), expect(unused_variables))]
-    pub(crate) fn exchange<'a>(self, transfers: impl Iterator<Item = Transfer<'a>>, meanwhile: impl FnOnce()) {
+    pub(crate) fn exchange<'a>(
+        self,
+        transfers: impl Iterator<Item = Transfer<'a>>,
+        meanwhile: impl FnOnce(&mut dyn FnMut()),
+    ) {
         #[cfg(feature = "mpi")]
         if self.size > 1 {
             return transport::exchange(transfers, meanwhile);
         }
-        meanwhile();
+        meanwhile(&mut || ());
     }
 }
 
@@ -142,7 +187,7 @@ mod transport {
         starts.iter().zip(&counts).map(|(&start, &count)| joined[start as usize..][..count as usize].to_vec()).collect()
     }
 
-    pub fn exchange<'a>(transfers: impl Iterator<Item = Transfer<'a>>, meanwhile: impl FnOnce()) {
+    pub fn exchange<'a>(transfers: impl Iterator<Item = Transfer<'a>>, meanwhile: impl FnOnce(&mut dyn FnMut())) {
         let all = SimpleCommunicator::world();
         let rank = |number: usize| all.process_at_rank(number as i32);
         mpi::request::scope(|scope| {
@@ -151,7 +196,14 @@ mod transport {
                 requests.push(rank(transfer.from).immediate_receive_into_with_tag(scope, transfer.receive, tag));
                 requests.push(rank(transfer.to).immediate_send_with_tag(scope, transfer.send, tag));
             }
-            meanwhile();
+            meanwhile(&mut || {
+                while let Some(request) = requests.pop() {
+                    if let Err(unfinished) = request.test() {
+                        requests.push(unfinished);
+                        break;
+                    }
+                }
+            });
             requests.into_iter().for_each(|request| request.wait_without_status());
         });
     }

@@ -103,8 +103,6 @@ impl Eigenpairs {
     /// Collective: stores the vectors as a NumPy array of shape (Lt, Lz, Ly, Lx, 4, 3, count).
     pub fn write_vectors(&self, path: &Path) -> Result<()> {
         Error::unless(!self.vectors.is_empty(), || "no eigenvector was found".into())?;
-        let file = files::npy::write(path, &self.vectors, false)?;
-        file.sync()?;
-        Ok(file.commit()?)
+        Ok(files::npy::write(path, &self.vectors, false)?.commit()?)
     }
 }

@@ -19,9 +19,7 @@ impl Bytes {
     /// shared among the ranks on one node, and the least of this over all nodes.
     pub fn available(world: World) -> Self {
         const IF_UNKNOWN: usize = 8 << 30;
-        let node = std::fs::read("/proc/sys/kernel/hostname").unwrap_or_default();
-        let sharing = world.gather(&node).into_iter().filter(|other| *other == node).count();
-        let own = compute::memory::limit().unwrap_or(IF_UNKNOWN) / 10 * 9 / sharing;
+        let own = compute::memory::limit().unwrap_or(IF_UNKNOWN) / 10 * 9 / world.ranks_on_host();
         Self(world.gather_values(own).into_iter().fold(own, usize::min))
     }
 

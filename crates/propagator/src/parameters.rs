@@ -8,6 +8,8 @@ use serde::{Deserialize, Serialize};
 use crate::{Error, FileFormat, Momentum, Result, SolverOptions, Source};
 
 const MAX_STEPS: usize = 100_000;
+/// An APE step multiplies a weak wave of momentum q by 1 − q²/(weight + 4), and q² reaches 12.
+const STABLE_APE_WEIGHT: f64 = 2.0;
 
 /// A smearing's strength and number of steps, written `1.5,6`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -83,10 +85,9 @@ impl Parameters {
             })?;
         }
         if let Some(Steps(width, steps)) = self.smear {
-            // The Laplacian reaches −12, so too few steps amplify the roughest modes.
             let digits_gained = steps as f64 * (3.0 * width * width / steps as f64 - 1.0).abs().log10();
             Error::unless(digits_gained < 10.0, || {
-                format!("smear {width},{steps} is unstable: take at least {:.0} steps", (1.5 * width * width).ceil())
+                format!("smear {width},{steps} is unstable: take at least {} steps", stable_steps(width))
             })?;
         }
         Error::unless(self.smear.is_some() || !(self.smear_sink || self.ape.is_some()), || {
@@ -98,12 +99,39 @@ impl Parameters {
         self.solver.validate()
     }
 
+    /// What is accepted, but probably not meant.
+    pub fn warnings(&self) -> Vec<String> {
+        let mut warnings = Vec::new();
+        if let Some(Steps(width, steps)) = self.smear.filter(|&Steps(width, steps)| steps < stable_steps(width)) {
+            warnings.push(format!(
+                "smear {width},{steps} is unstable, and amplifies rough modes instead of damping them: take at least {} steps",
+                stable_steps(width)
+            ));
+        }
+        if let Some(Steps(weight, steps)) = self.ape.filter(|&Steps(weight, _)| weight < STABLE_APE_WEIGHT) {
+            warnings.push(format!(
+                "ape {weight},{steps} is unstable, and roughens the links: take a weight of at least {STABLE_APE_WEIGHT}"
+            ));
+        }
+        warnings
+    }
+
+    /// Whether any action has a boundary phase in space.
+    pub(crate) fn has_twist(&self) -> bool {
+        self.actions.iter().any(|action| action.boundary[..3] != [0.0; 3])
+    }
+
     /// The names of the parameters that differ, leaving out those that `ignore` lists.
     pub(crate) fn differences(&self, other: &Self, ignore: &[&str]) -> Vec<String> {
         let [ours, theirs] = [self, other].map(|parameters| serde_json::to_value(parameters).unwrap_or_default());
         let keys = ours.as_object().into_iter().flat_map(|object| object.keys());
         keys.filter(|&key| ours[key] != theirs[key] && !ignore.contains(&key.as_str())).cloned().collect()
     }
+}
+
+/// The fewest steps of Gaussian smearing that amplify no mode of the Laplacian, which reaches −12.
+fn stable_steps(width: f64) -> usize {
+    (1.5 * width * width).ceil() as usize
 }
 
 fn no_repeats<V: ToString>(name: &str, values: impl IntoIterator<Item = V>) -> Result<()> {

@@ -9,6 +9,7 @@ use lattice::io::GaugeInfo;
 use lattice::{Complex64, Coords};
 use serde::{Deserialize, Serialize};
 
+use crate::contract::NoiseSums;
 use crate::{Bytes, Correlators, Error, Parameters, Pcac, Result, Source, files};
 
 /// The name of a report in its folder.
@@ -31,7 +32,14 @@ pub struct Report {
     pub parameters: Parameters,
     /// The CRC-32 of each file that a source was read from.
     pub source_checksums: Vec<String>,
-    /// Whether every solve met the tolerance.
+    /// Whether sources, smearing and contractions acted on the periodic field. That matters only with boundary phases
+    /// in space, and is false in the reports of quarkprop 0.1.0.
+    #[serde(default)]
+    pub periodic_sources: bool,
+    /// What may make the results other than was meant.
+    #[serde(default)]
+    pub warnings: Vec<String>,
+    /// Whether every solve met both tolerances.
     pub converged: bool,
     /// All matvecs behind these results, set-up included.
     pub matvecs: usize,
@@ -43,6 +51,9 @@ pub struct Report {
     pub propagators: Vec<PropagatorReport>,
     /// One for each κ and other noise source.
     pub noise: Vec<NoiseReport>,
+    /// In a checkpoint: propagators that are to be solved again, starting from their files.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) superseded: Vec<PropagatorReport>,
 }
 
 impl Report {
@@ -65,7 +76,13 @@ impl Report {
         let slices = self.gauge.dims.extents()[3];
         let sixteen = |table: &[Vec<Complex64>]| table.len() == 16 && table.iter().all(|row| row.len() == slices);
         let fits = |c: &Correlators| sixteen(&c.mesons) && c.nucleon.len() == slices;
-        self.noise.iter().all(|noise| sixteen(&noise.loops) && noise.pion.len() == slices)
+        let noise_fits = |noise: &NoiseReport| {
+            let mut sums =
+                noise.converged_part.iter().map(|part| (&part.loops, &part.pion)).chain([(&noise.loops, &noise.pion)]);
+            sums.all(|(loops, pion)| sixteen(loops) && pion.len() == slices)
+                && noise.reopened.iter().all(|&column| column < noise.solves.len())
+        };
+        self.noise.iter().all(noise_fits)
             && self.propagators.iter().all(|p| {
                 fits(&p.at_rest)
                     && p.momenta.iter().all(fits)
@@ -147,6 +164,54 @@ pub struct NoiseReport {
     pub loops: Vec<Vec<Complex64>>,
     /// Σ |ψ|² by time from the source: for noise on one slice, the pion summed over all source points there.
     pub pion: Vec<f64>,
+    /// Once a column has missed: the sums without such columns, to which a later run adds them when solved again.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) converged_part: Option<NoiseSums>,
+    /// In a checkpoint: the columns that have a record in `solves`, but are to be solved again.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) reopened: Vec<usize>,
+}
+
+impl NoiseReport {
+    pub(crate) fn empty(kappa: f64, source: Source, slices: usize) -> Self {
+        let NoiseSums { loops, pion } = NoiseSums::zeros(slices);
+        Self { kappa, source, solves: Vec::new(), loops, pion, converged_part: None, reopened: Vec::new() }
+    }
+
+    /// The columns that are yet to be solved, out of `total`.
+    pub(crate) fn open_columns(&self, total: usize) -> impl Iterator<Item = usize> {
+        self.reopened.iter().copied().chain(self.solves.len()..total)
+    }
+
+    /// Takes in the first of the open columns.
+    pub(crate) fn add(&mut self, share: &NoiseSums, solve: Solve) {
+        if solve.converged {
+            if let Some(part) = &mut self.converged_part {
+                share.add_to(&mut part.loops, &mut part.pion);
+            }
+        } else if self.converged_part.is_none() {
+            self.converged_part = Some(NoiseSums { loops: self.loops.clone(), pion: self.pion.clone() });
+        }
+        share.add_to(&mut self.loops, &mut self.pion);
+        if self.reopened.is_empty() {
+            self.solves.push(solve);
+        } else {
+            self.solves[self.reopened.remove(0)] = solve;
+        }
+    }
+
+    /// Takes the missed columns out of the sums, so that they are solved again.
+    pub(crate) fn reopen_misses(&mut self) {
+        let missed: Vec<usize> = (0..self.solves.len()).filter(|&column| !self.solves[column].converged).collect();
+        if let Some(part) = self.converged_part.take() {
+            self.loops = part.loops;
+            self.pion = part.pion;
+            self.reopened = missed;
+        } else if missed != self.reopened {
+            // quarkprop 0.1.0 kept no sums without them.
+            *self = Self::empty(self.kappa, self.source.clone(), self.pion.len());
+        }
+    }
 }
 
 /// One linear solve.
@@ -159,7 +224,10 @@ pub struct Solve {
     pub matvecs: usize,
     /// ‖b − M x‖/‖b‖, recomputed in `f64`.
     pub residual: f64,
-    /// Whether that meets the tolerance.
+    /// The largest ‖r(t)‖/‖x(t)‖ of a time slice; `None` in the records of quarkprop 0.1.0.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub slice_residual: Option<f64>,
+    /// Whether both meet their tolerances.
     pub converged: bool,
     /// A few points `[matvecs, residual]` of its convergence.
     pub history: Vec<(usize, f64)>,

@@ -3,6 +3,7 @@
 use lattice::{GaugeField, Smearing};
 
 use crate::Steps;
+use crate::periodic::Twist;
 
 pub(crate) struct QuarkSmearing<'g> {
     gauge: &'g GaugeField,
@@ -18,9 +19,11 @@ impl<'g> QuarkSmearing<'g> {
     }
 
     /// Collective. Does nothing if no smearing was asked for.
-    pub fn apply(&self, fields: &mut [lattice::SpinorField]) {
+    pub fn apply(&self, fields: &mut [lattice::SpinorField], twist: Twist) {
         if let Some(Steps(width, steps)) = self.gaussian {
+            fields.iter_mut().for_each(|field| twist.remove(field));
             Smearing::new(self.ape_links.as_ref().unwrap_or(self.gauge), width, steps).apply(fields);
+            fields.iter_mut().for_each(|field| twist.apply(field));
         }
     }
 }

@@ -3,12 +3,14 @@
 
 use std::path::{Path, PathBuf};
 
+use lattice::internal::total_norm;
 use lattice::io::{GaugeFile, ReadOptions};
-use lattice::{Action, GaugeField, ReferenceDirac, World};
+use lattice::{GaugeField, ReferenceDirac, World};
 use serde::Serialize;
 
 use crate::files::{Description, StoredColumns, npy};
 use crate::report::{self, Report};
+use crate::slices::{Resolution, SliceNorms};
 use crate::smearing::QuarkSmearing;
 use crate::source::field_key;
 use crate::{Error, Result, Source};
@@ -25,7 +27,9 @@ pub struct Verification {
     pub source: Source,
     /// ‖b − M x‖/‖b‖ of each column as stored.
     pub residuals: Vec<f64>,
-    /// Whether each meets the tolerance that it was solved to, allowing for the rounding of the file's precision.
+    /// The largest ‖r(t)‖/‖x(t)‖ of a time slice, for each column.
+    pub slice_residuals: Vec<f64>,
+    /// Whether each meets the tolerances that it was solved to, allowing for the rounding of the file's precision.
     pub passed: bool,
 }
 
@@ -33,6 +37,10 @@ pub struct Verification {
 /// the one that they name, unless `gauge` is given; either way it must hold the links that they were made from.
 pub fn verify(path: &Path, gauge: Option<&Path>, world: World) -> Result<Vec<Verification>> {
     let files = world.agree(described_files(path))?;
+    let outline = format!("{files:?}");
+    if let Some(rank) = world.first_to_differ(outline.as_bytes()) {
+        return Err(lattice::FileProblem::differs_on(rank).in_file(path).into());
+    }
     let first = &files[0].1;
     let gauge_path = gauge.unwrap_or(&first.gauge_file);
     let mut options = ReadOptions::default();
@@ -68,7 +76,10 @@ fn files_of(path: &Path) -> Result<Vec<(PathBuf, Description)>> {
     for entry in &report.propagators {
         let action = report.parameters.actions.iter().find(|action| action.kappa() == entry.kappa);
         let action = action.ok_or_else(|| Error::file(path, format!("it has no action with kappa {}", entry.kappa)))?;
-        let description = Description::new(&report, action, &entry.source);
+        let mut description = Description::new(&report, action, &entry.source);
+        if entry.solves.iter().any(|solve| solve.slice_residual.is_none()) {
+            description.slice_tolerance = 0.0;
+        }
         files.extend(entry.files.values().map(|name| (path.with_file_name(name), description.clone())));
     }
     Ok(files)
@@ -84,21 +95,33 @@ fn check(
     source.check(lattice)?;
     let (stored, dirac) = (StoredColumns::open(file, lattice)?, ReferenceDirac::new(gauge, action));
     stored.check_other_fields()?;
-    let rounding = if stored.is_single() { f32::EPSILON.into() } else { f64::EPSILON } * norm_bound(action);
-    let (mut residuals, mut passed) = (Vec::new(), true);
+    let epsilon = if stored.is_single() { f32::EPSILON.into() } else { f64::EPSILON };
+    let mut verification = Verification {
+        file: file.into(),
+        kappa: description.kappa,
+        source: source.clone(),
+        residuals: Vec::new(),
+        slice_residuals: Vec::new(),
+        passed: true,
+    };
     for index in 0..12 {
-        let (mut b, x) = (source.fields(&[index], lattice, key)?, stored.column(index)?);
-        smearing.apply(&mut b);
-        let scale = b[0].norm().max(f64::MIN_POSITIVE);
-        residuals.push(dirac.apply(&x).distance(&b[0]) / scale);
-        let allowed = description.tolerance + rounding * x.norm() / scale;
-        passed &= residuals[index] <= allowed && allowed.is_finite();
-    }
-    Ok(Verification { file: file.into(), kappa: description.kappa, source: source.clone(), residuals, passed })
-}
+        let mut b = source.fields(&[index], lattice, key, description.twist())?;
+        smearing.apply(&mut b, description.twist());
+        let x = stored.column(index)?;
+        let norms =
+            SliceNorms { b: &b[0].slice_norms(), x: &x.slice_norms(), r: &dirac.apply(&x).slice_distances(&b[0]) };
+        let source_norm = total_norm(norms.b).max(f64::MIN_POSITIVE);
+        let residual = total_norm(norms.r) / source_norm;
+        let allowed = description.tolerance + epsilon * action.norm_bound() * total_norm(norms.x) / source_norm;
+        verification.residuals.push(residual);
+        verification.passed &= residual <= allowed && allowed.is_finite();
 
-/// A bound on ‖M‖.
-fn norm_bound(action: &Action) -> f64 {
-    let hops = 1.0 + 3.0 * action.nu / action.xi0;
-    (action.mass + hops).abs() + hops + 1.5 * (action.csw_time.abs() + action.csw_space.abs() / action.xi0)
+        let limit = description.slice_tolerance;
+        let in_double = Resolution::double(action, source_norm);
+        let as_stored = if stored.is_single() { Resolution::single(action) } else { in_double };
+        let is_met = |t: usize| norms.r[t] <= in_double.allowed(&norms, t, limit) + as_stored.rounding(&norms, t);
+        verification.slice_residuals.push(in_double.worst_ratio(&norms, limit));
+        verification.passed &= limit == 0.0 || (0..norms.r.len()).all(is_met);
+    }
+    Ok(verification)
 }

@@ -16,17 +16,30 @@ use crate::gamma::GAMMA;
 use crate::gauge::PLANES;
 use crate::geometry::coords_of;
 use crate::padded::Around;
-use crate::{Action, Complex64, Error, GaugeField, Result, Su3};
+use crate::{Action, Complex64, Coords, Error, GaugeField, Result, Su3};
 
 type Block = [[Complex64; 6]; 6];
 
 /// A block whose inverse is this much larger than itself has lost all of single precision.
 const MAX_CONDITION: f64 = 1e7;
 
+/// Where the clover term is nearest to singular.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct WeakestBlock {
+    /// The site.
+    pub site: Coords,
+    /// 1/‖A⁻¹‖ there in the Frobenius norm, which is nearly the smallest eigenvalue's magnitude if that is small.
+    pub eigenvalue: f64,
+}
+
 pub(super) enum Diagonal<T> {
     Number(f64),
-    /// By parity: A and A⁻¹.
-    Blocks([[Buffer<T>; 2]; 2]),
+    Blocks {
+        /// By parity: A and A⁻¹.
+        blocks: [[Buffer<T>; 2]; 2],
+        weakest: WeakestBlock,
+    },
 }
 
 impl<T: Real> Diagonal<T> {
@@ -36,6 +49,8 @@ impl<T: Real> Diagonal<T> {
         }
         let (lattice, links) = (gauge.lattice(), gauge.padded());
         let first_singular = AtomicU64::new(u64::MAX);
+        // The inverse's size above the site's index, so that the largest word names the weakest site.
+        let largest_inverse = AtomicU64::new(0);
         let blocks = Parity::BOTH.map(|parity| {
             let both = layout.pack::<T, 144>(parity, |index| {
                 let u = links.around(index);
@@ -46,6 +61,11 @@ impl<T: Real> Diagonal<T> {
                         block
                     })
                 });
+                let size = frobenius_norm(&inverses[0]).max(frobenius_norm(&inverses[1])) as f32;
+                let word = u64::from(size.to_bits()) << 32 | index as u64;
+                if word > largest_inverse.load(Ordering::Relaxed) {
+                    largest_inverse.fetch_max(word, Ordering::Relaxed);
+                }
                 bytemuck::cast([blocks, inverses].map(|pair| pair.map(compress)))
             });
             [0, 1].map(|which| {
@@ -56,8 +76,15 @@ impl<T: Real> Diagonal<T> {
                 half
             })
         });
+        let word = largest_inverse.into_inner();
+        let own = [word >> 32, lattice.region().global_index(word as u32 as usize) as u64];
+        let [size, site] = lattice.world().gather_values(own).into_iter().max().unwrap_or(own);
+        let weakest = WeakestBlock {
+            site: coords_of(site as usize, lattice.dims().extents()),
+            eigenvalue: f64::from(f32::from_bits(size as u32)).recip(),
+        };
         match lattice.world().gather_values(first_singular.into_inner()).into_iter().fold(u64::MAX, u64::min) {
-            u64::MAX => Ok(Self::Blocks(blocks)),
+            u64::MAX => Ok(Self::Blocks { blocks, weakest }),
             site => Err(Error::SingularClover(coords_of(site as usize, lattice.dims().extents()))),
         }
     }
@@ -66,7 +93,7 @@ impl<T: Real> Diagonal<T> {
     pub fn itself(&self, parity: Parity) -> Factor<'_, T> {
         match self {
             Self::Number(a) => Factor::number(*a),
-            Self::Blocks(blocks) => Factor { weight: 1.0, blocks: Some(&blocks[parity as usize][0]) },
+            Self::Blocks { blocks, .. } => Factor { weight: 1.0, blocks: Some(&blocks[parity as usize][0]) },
         }
     }
 
@@ -74,7 +101,7 @@ impl<T: Real> Diagonal<T> {
     pub fn inverse(&self, parity: Parity) -> Factor<'_, T> {
         match self {
             Self::Number(a) => Factor::number(a.recip()),
-            Self::Blocks(blocks) => Factor { weight: 1.0, blocks: Some(&blocks[parity as usize][1]) },
+            Self::Blocks { blocks, .. } => Factor { weight: 1.0, blocks: Some(&blocks[parity as usize][1]) },
         }
     }
 }
@@ -108,10 +135,13 @@ fn compress(block: Block) -> [[f64; 6]; 6] {
     from_fn(|i| from_fn(|j| if i <= j { block[i][j].re } else { block[j][i].im }))
 }
 
+fn frobenius_norm(block: &Block) -> f64 {
+    block.as_flattened().iter().map(|z| z.norm_sqr()).sum::<f64>().sqrt()
+}
+
 /// Gauss-Jordan elimination with row pivoting, since a block need not be positive.
 fn invert(mut block: Block) -> Option<Block> {
-    let size = |block: &Block| block.as_flattened().iter().map(|z| z.norm_sqr()).sum::<f64>().sqrt();
-    let scale = size(&block);
+    let scale = frobenius_norm(&block);
     let mut inverse: Block = from_fn(|i| from_fn(|j| f64::from(i == j).into()));
     for k in 0..6 {
         let pivot = (k..6).max_by(|&i, &j| block[i][k].norm_sqr().total_cmp(&block[j][k].norm_sqr()))?;
@@ -125,5 +155,5 @@ fn invert(mut block: Block) -> Option<Block> {
             inverse[i] = from_fn(|j| inverse[i][j] - factor * inverse[k][j]);
         }
     }
-    (scale * size(&inverse) < MAX_CONDITION).then_some(inverse)
+    (scale * frobenius_norm(&inverse) < MAX_CONDITION).then_some(inverse)
 }

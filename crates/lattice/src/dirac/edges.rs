@@ -143,7 +143,7 @@ impl<T: Real> Halos<T> {
         edges: &[Edge<T>; HOPS],
         to: Parity,
         vectors: usize,
-        meanwhile: impl FnOnce(),
+        meanwhile: impl FnOnce(&mut dyn FnMut()),
     ) {
         let buffers = self.send.iter().zip(&mut self.receive).zip(edges).enumerate();
         let transfers = buffers.filter_map(|(hop, ((send, receive), edge))| {

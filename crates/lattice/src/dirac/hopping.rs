@@ -107,18 +107,18 @@ impl<T: Precision> Hopping<T> {
             remote_hops: inputs.map_or(0, |_| faces(&self.edges).map(|(hop, _)| 1 << hop).sum()),
         };
         let is_large = vectors * self.len() * size_of::<T>() > BEYOND_CACHE * threads::count();
-        let sweep = |halos: Option<&[Buffer<T>; HOPS]>| {
+        let sweep = |halos: Option<&[Buffer<T>; HOPS]>, drive_messages: Option<&mut dyn FnMut()>| {
             let sites = self.layout.sites();
             // Long tasks keep the prefetching going, and several for each thread even out the load.
             let share = sites.div_ceil(threads::count());
             let size = (share / 16).max(share.min(MAX_SITES_PER_TASK / 2)).clamp(SITES_PER_TASK, MAX_SITES_PER_TASK);
             // Passes alternate in parity, so each starts on what the last one wrote last.
-            threads::for_each_toward(sites.div_ceil(size), formula.to == Parity::Odd, |task| {
+            threads::for_each_toward(sites.div_ceil(size), formula.to == Parity::Odd, drive_messages, |task| {
                 let sites = task * size..sites.min((task + 1) * size);
                 T::run_pass(self.isa, Pass { stencil, formula, halos, sites, outputs: &outputs, is_large });
             });
         };
-        let Some(inputs) = inputs else { return sweep(None) };
+        let Some(inputs) = inputs else { return sweep(None, None) };
 
         let mut halos = self.halos.lock().unwrap_or_else(PoisonError::into_inner);
         halos.reserve(&self.edges, formula.to, vectors);
@@ -130,7 +130,7 @@ impl<T: Precision> Hopping<T> {
                 });
             }
         }
-        halos.exchange(&self.layout, &self.edges, formula.to, vectors, || sweep(None));
-        sweep(Some(&halos.receive));
+        halos.exchange(&self.layout, &self.edges, formula.to, vectors, |drive| sweep(None, Some(drive)));
+        sweep(Some(&halos.receive), None);
     }
 }

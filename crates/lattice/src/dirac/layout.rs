@@ -89,6 +89,12 @@ impl Layout {
         self.sites() * self.cuts[3] / self.lattice.region().local[3]
     }
 
+    /// The global time of each lane's sites in this slice of the cell; `None` for a spare lane.
+    pub fn times(&self, cell_slice: usize) -> impl Iterator<Item = Option<usize>> {
+        let first = &self.natural[0][cell_slice * self.slice_sites() * self.lanes..][..self.lanes];
+        first.iter().map(|&index| (index != SPARE).then(|| self.lattice.region().coords(index as usize)[3]))
+    }
+
     /// The field with the `N` numbers `values(natural index)` on each site of `parity`.
     pub fn pack<T: Real, const N: usize>(
         &self,

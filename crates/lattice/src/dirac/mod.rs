@@ -20,6 +20,7 @@ mod layout;
 mod lookahead;
 mod reference;
 mod site;
+mod slices;
 mod vectors;
 
 use std::sync::{Mutex, PoisonError};
@@ -28,6 +29,7 @@ use arrayvec::ArrayVec;
 use compute::{Buffer, Isa};
 
 use self::clover::Diagonal;
+pub use self::clover::WeakestBlock;
 use self::formula::{Factor, Formula, Term};
 use self::frame::Frame;
 use self::hopping::Hopping;
@@ -102,6 +104,14 @@ impl<T: Precision> Dirac<T> {
     /// The instruction set in use.
     pub fn isa(&self) -> Isa {
         self.hopping.isa
+    }
+
+    /// The clover block that is nearest to singular, if there is a clover term.
+    pub fn weakest_clover_block(&self) -> Option<WeakestBlock> {
+        match self.diagonal {
+            Diagonal::Number(_) => None,
+            Diagonal::Blocks { weakest, .. } => Some(weakest),
+        }
     }
 
     /// y = H x, the hopping term onto the sites of parity `to`.

@@ -1,22 +1,25 @@
 //! Output files that all ranks write together, and that appear under their names only when whole.
+//!
+//! NFS clients write back whole pages, so two of them that write beside each other can undo each other's bytes. So
+//! ranks read their sites back, and if any are wrong they write them again in turns, which NFS does keep consistent.
 
 use std::fs::{self, File};
 use std::io;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
-use std::sync::OnceLock;
 
 use super::checksum::{Checksum, Sums, Total};
+use super::share::Share;
 use crate::{Error, Region, Result, World};
 
 const PARTIAL: &str = ".partial";
-const BYTES_PER_WRITE: usize = 256 << 10;
 
 /// A file being written under a hidden name. [`commit`](Self::commit) renames it; dropping it deletes it.
 /// All methods are collective, and fail on all ranks if they fail on one.
 #[derive(Debug)]
 pub struct AtomicFile {
     world: World,
+    is_on_several_hosts: bool,
     path: PathBuf,
     partial: PathBuf,
     file: File,
@@ -26,23 +29,32 @@ pub struct AtomicFile {
 impl AtomicFile {
     /// Starts a file that will replace `path`.
     pub fn create(path: &Path, world: World) -> Result<Self> {
-        let name = path.file_name().unwrap_or_default().as_encoded_bytes();
-        let process = world.gather_values(std::process::id())[0];
-        let partial = path.with_file_name(format!(".{:08x}-{process}{PARTIAL}", crc32fast::hash(name)));
+        let name = crc32fast::hash(path.file_name().unwrap_or_default().as_encoded_bytes());
+        let [host, process] =
+            world.gather_values([crc32fast::hash(compute::host::name().as_bytes()), std::process::id()])[0];
+        let partial = path.with_file_name(format!(".{name:08x}-{host:08x}-{process}{PARTIAL}"));
         let start = || match path.metadata() {
             Ok(existing) if !existing.is_file() => Err(io::Error::other("exists and is not a regular file")),
             _ => File::create(&partial).map(drop),
         };
-        world.agree(if world.is_root() { start().map_err(Error::io(path)) } else { Ok(()) })?;
-        let file = world.agree(File::options().write(true).open(&partial).map_err(Error::io(path)))?;
-        Ok(Self { world, path: path.into(), partial, file, len: 0 })
+        world.on_root(|| start().map_err(Error::io(path)))?;
+        let opened = open(&partial).map_err(|error| match error.kind() {
+            io::ErrorKind::NotFound => io::Error::other("rank 0 began this file in a folder that this rank cannot see"),
+            _ => error,
+        });
+        let file = world.agree(opened.map_err(Error::io(path))).inspect_err(|_| {
+            if world.is_root() {
+                let _ = fs::remove_file(&partial);
+            }
+        })?;
+        let is_on_several_hosts = world.ranks_on_host() < world.size();
+        Ok(Self { world, is_on_several_hosts, path: path.into(), partial, file, len: 0 })
     }
 
     /// Replaces `path` by rank 0's `bytes`, durably.
     pub fn write(path: &Path, world: World, bytes: &[u8]) -> Result<()> {
         let mut file = Self::create(path, world)?;
         file.append(bytes)?;
-        file.sync()?;
         file.commit()
     }
 
@@ -86,37 +98,52 @@ impl AtomicFile {
         checksum: Checksum,
         encode: &(dyn Fn(usize, &mut [u8]) + Sync),
     ) -> Result<Sums> {
-        // The rank's sites lie in the file in runs, which end at the first direction that is split.
-        let unsplit = (0..3).take_while(|&mu| region.local[mu] == region.global[mu]).count();
-        let run: usize = region.local[..=unsplit].iter().product();
-        let piece = BYTES_PER_WRITE.div_ceil(site_bytes);
-        let pieces = run.div_ceil(piece);
-        let (total, failure) = (Total::new(checksum), OnceLock::new());
-        compute::threads::for_each(region.volume() / run * pieces, |task| {
-            let within = task % pieces * piece;
-            let first = task / pieces * run + within;
-            let global = region.global_index(first);
-            let mut bytes = vec![0; piece.min(run - within) * site_bytes];
-            total.add(bytes.chunks_mut(site_bytes).enumerate().map(|(i, site)| {
-                encode(first + i, site);
-                checksum.term(global + i, site)
-            }));
-            if let Err(error) = self.file.write_all_at(&bytes, self.len + (global * site_bytes) as u64) {
-                let _ = failure.set(error);
-            }
-        });
+        let share = Share::new(region, site_bytes, self.len, encode, self.world.size() > 1);
+        let total = Total::new(checksum);
         self.len += (crate::geometry::volume(region.global) * site_bytes) as u64;
-        self.agree(failure.into_inner().map_or(Ok(()), Err))?;
+        self.publish()?;
+        self.agree(share.write(&self.file, &total))?;
+        if !self.reads_back(&share)? {
+            for rank in 0..self.world.size() {
+                let unused = Total::new(Checksum::None);
+                self.agree(if rank == self.world.rank() { share.write(&self.file, &unused) } else { Ok(()) })?;
+                self.publish()?;
+            }
+            if !self.reads_back(&share)? {
+                let problem = "the file system does not give back what the ranks wrote; write to another one";
+                return Err(Error::io(&self.path)(io::Error::other(problem)));
+            }
+        }
         Ok(total.finish(self.world))
     }
 
-    /// Waits until the data are on disk, so that the file survives a power cut whole.
-    pub fn sync(&self) -> Result<()> {
-        self.agree(self.file.sync_all())
+    /// Makes every host see what the others have written: NFS promises that after a flush and a fresh opening.
+    fn publish(&mut self) -> Result<()> {
+        if self.is_on_several_hosts {
+            self.agree(self.file.sync_data())?;
+            self.file = self.world.agree(open(&self.partial).map_err(Error::io(&self.path)))?;
+        }
+        Ok(())
     }
 
-    /// Gives the file its name.
+    fn reads_back(&mut self, share: &Share<'_>) -> Result<bool> {
+        self.publish()?;
+        Ok(!self.world.any(!share.is_in(&self.file)))
+    }
+
+    /// Gives the file its name, and waits until both are on disk, so that they survive a power cut.
     pub fn commit(self) -> Result<()> {
+        self.agree(self.file.sync_all())?;
+        self.rename()?;
+        self.agree(if self.world.is_root() { sync_folder_of(&self.path) } else { Ok(()) })
+    }
+
+    /// Gives the file its name without waiting for the disk. For a file with checksums that can be made again.
+    pub fn commit_without_sync(self) -> Result<()> {
+        self.rename()
+    }
+
+    fn rename(&self) -> Result<()> {
         // A network file system holds back a node's writes until a handle is closed.
         self.agree(self.file.try_clone().map(drop))?;
         self.agree(if self.world.is_root() { fs::rename(&self.partial, &self.path) } else { Ok(()) })
@@ -133,5 +160,19 @@ impl Drop for AtomicFile {
             // After a commit there is nothing to remove.
             let _ = fs::remove_file(&self.partial);
         }
+    }
+}
+
+fn open(path: &Path) -> io::Result<File> {
+    File::options().read(true).write(true).open(path)
+}
+
+/// Waits until the name `path` is on disk, where its folder can be opened and the file system can do that.
+pub fn sync_folder_of(path: &Path) -> io::Result<()> {
+    use io::ErrorKind::{InvalidInput, PermissionDenied, Unsupported};
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    match File::open(folder).and_then(|folder| folder.sync_all()) {
+        Err(error) if matches!(error.kind(), InvalidInput | PermissionDenied | Unsupported) => Ok(()),
+        result => result,
     }
 }

@@ -82,7 +82,7 @@ impl Checksum {
 
 /// A checksum to which several threads add terms.
 pub(super) struct Total {
-    kind: Checksum,
+    pub kind: Checksum,
     sums: Mutex<Sums>,
 }
 

@@ -99,6 +99,8 @@ pub(super) struct Reading {
     pub format: Format,
     pub dims: Dims,
     pub number: Number,
+    /// The rows stored of each link: 2 or 3.
+    pub rows: usize,
     pub payload: Range<usize>,
     pub checksum: Option<(Checksum, Sums)>,
     /// The header's values.
@@ -110,22 +112,59 @@ pub(super) struct Reading {
 impl Reading {
     /// Checks the size, and that the payload is as long as the size implies.
     pub fn new(format: Format, extents: Coords, number: Number, payload: Range<usize>) -> Result<Self, FileProblem> {
+        Self::with_rows(if format == Format::NerscTwoRow { 2 } else { 3 }, format, extents, number, payload)
+    }
+
+    /// As [`new`](Self::new), for a format that may leave out the third row.
+    pub fn with_rows(
+        rows: usize,
+        format: Format,
+        extents: Coords,
+        number: Number,
+        payload: Range<usize>,
+    ) -> Result<Self, FileProblem> {
         let dims = Dims::new(extents).map_err(|error| FileProblem::Header(error.to_string()))?;
         let reading = Self {
             format,
             dims,
             number,
+            rows,
             payload,
             checksum: None,
             plaquette: None,
             link_trace: None,
             warnings: Vec::new(),
         };
-        let (expected, found) = ((4 * dims.volume() * reading.link_bytes()) as u64, reading.payload.len() as u64);
-        if expected == found { Ok(reading) } else { Err(FileProblem::Length { expected, found }) }
+        let expected = (4 * dims.volume() * reading.link_bytes()) as u64;
+        let found = reading.payload.len() as u64;
+        if expected == found {
+            return Ok(reading);
+        }
+        Err(match other_content(reading.payload.len(), dims, number, rows) {
+            Some(content) => FileProblem::Header(format!(
+                "wrong length: {found} bytes of data where the header implies {expected}; that is the length of {content}"
+            )),
+            None => FileProblem::Length { expected, found },
+        })
     }
 
     pub fn link_bytes(&self) -> usize {
-        self.number.bytes * if self.format == Format::NerscTwoRow { 12 } else { 18 }
+        self.number.bytes * 6 * self.rows
+    }
+}
+
+/// What else would fill `len` bytes, where SU(3) links of so many `rows` were announced.
+pub(super) fn other_content(len: usize, dims: Dims, number: Number, rows: usize) -> Option<String> {
+    let fits = |entries: usize, bytes: usize| len == 4 * dims.volume() * entries * 2 * bytes;
+    let other_rows = 5 - rows;
+    let other_bytes = 12 - number.bytes;
+    if let Some(n) = [2, 4, 5, 6, 7, 8].into_iter().find(|&n| fits(n * n, number.bytes)) {
+        Some(format!("SU({n}) links, and only SU(3) is supported"))
+    } else if fits(3 * other_rows, number.bytes) {
+        Some(format!("links with {other_rows} rows, not {rows}"))
+    } else if fits(3 * rows, other_bytes) {
+        Some(format!("{}-bit numbers{}", 8 * other_bytes, if other_bytes == 4 { ", or of half the file" } else { "" }))
+    } else {
+        None
     }
 }

@@ -7,7 +7,8 @@ use std::path::Path;
 
 use super::checksum::{Checksum, Sums};
 use super::description::Reading;
-use super::{Format, GaugeInfo, MappedFile, ildg, lime, milc, nersc, openqcd};
+use super::gzip::Expansion;
+use super::{Format, GaugeInfo, MappedFile, identify, ildg, milc, nersc, openqcd};
 use crate::gauge::SU3_TOLERANCE;
 use crate::geometry::index_of;
 use crate::{Coords, Dims, Error, FileProblem, GaugeField, Lattice, Result, Su3, World};
@@ -45,16 +46,45 @@ pub struct GaugeFile {
     file: MappedFile,
     readings: Vec<Reading>,
     options: ReadOptions,
+    /// Whether `file` has yet to be expanded; `readings` are then those of its header.
+    is_compressed: bool,
 }
 
 impl GaugeFile {
-    /// Collective: identifies the file by its content.
+    /// Collective: identifies the file by its content. It may be compressed with gzip.
     pub fn open(path: &Path, options: &ReadOptions) -> Result<Self> {
         let opened = MappedFile::open(path).and_then(|file| {
-            let readings = identify(file.bytes(), options).map_err(|problem| problem.in_file(path))?;
-            Ok(Self { file, readings, options: *options })
+            let Some(expansion) = Expansion::start(&file)? else { return Self::of_content(file, options) };
+            let Some(readings) = identify::readings_of_compressed(expansion, options.dims)? else {
+                return Self::of_compressed(&file, options);
+            };
+            let readings = identify::as_given(readings, options.dims, options.format);
+            let readings = readings.map_err(|problem| problem.in_file(path))?;
+            Ok(Self { file, readings, options: *options, is_compressed: true })
         });
-        options.world.agree(opened)
+        Self::agreed(opened, options.world)
+    }
+
+    fn of_content(file: MappedFile, options: &ReadOptions) -> Result<Self> {
+        let readings = identify::readings(file.bytes(), options.dims)
+            .and_then(|readings| identify::as_given(readings, options.dims, options.format))
+            .map_err(|problem| problem.in_file(file.path()))?;
+        Ok(Self { file, readings, options: *options, is_compressed: false })
+    }
+
+    fn of_compressed(file: &MappedFile, options: &ReadOptions) -> Result<Self> {
+        let expansion = Expansion::start(file)?.ok_or_else(|| FileProblem::UnknownFormat.in_file(file.path()))?;
+        Self::of_content(identify::expand(expansion, options.dims)?, options)
+    }
+
+    /// Collective: fails unless all ranks have opened a file with the same header.
+    fn agreed(opened: Result<Self>, world: World) -> Result<Self> {
+        let opened = world.agree(opened)?;
+        let header = format!("{} {:?}", opened.is_compressed, opened.readings);
+        match world.first_to_differ(header.as_bytes()) {
+            Some(rank) => Err(FileProblem::differs_on(rank).in_file(opened.file.path())),
+            None => Ok(opened),
+        }
     }
 
     /// The number of sites, known without reading the links.
@@ -73,6 +103,9 @@ impl GaugeFile {
 
     /// Collective: the verified links, exactly as stored.
     pub fn read(&self) -> Result<(GaugeField, GaugeInfo)> {
+        if self.is_compressed {
+            return Self::agreed(Self::of_compressed(&self.file, &self.options), self.options.world)?.read();
+        }
         let [first, second] = &self.readings[..] else { return self.read_as(&self.readings[0]) };
         // The first field is dropped, and read again if it wins, so that two are never held.
         let first_info = self.read_as(first).map(|(_, info)| info);
@@ -178,34 +211,13 @@ impl GaugeFile {
                 reading
                     .number
                     .decode(&payload[position * link_bytes..][..link_bytes], bytemuck::cast_slice_mut(&mut link.0));
-                if reading.format == Format::NerscTwoRow {
+                if reading.rows == 2 {
                     *link = Su3::from_rows(link.0[0], link.0[1]);
                 }
             }
             checksum.term(site, &payload[4 * site * link_bytes..][..4 * link_bytes])
         })
     }
-}
-
-/// The one or two readings that the header and the user's hints allow.
-fn identify(bytes: &[u8], options: &ReadOptions) -> Result<Vec<Reading>, FileProblem> {
-    let mut readings = if bytes.starts_with(nersc::MAGIC) {
-        nersc::readings(bytes)?
-    } else if bytes.starts_with(&lime::MAGIC) {
-        vec![ildg::reading(bytes, options.dims)?]
-    } else if let Some(reading) = milc::reading(bytes) {
-        vec![reading?]
-    } else {
-        openqcd::readings(bytes)?
-    };
-    let found = format!("{} {}", readings[0].format, readings[0].dims);
-    readings.retain(|r| options.dims.is_none_or(|dims| dims == r.dims) && options.format.is_none_or(|f| f == r.format));
-    if readings.is_empty() {
-        let asked: Vec<String> =
-            options.format.iter().map(Format::to_string).chain(options.dims.map(|d| d.to_string())).collect();
-        return Err(FileProblem::Header(format!("the file is {found}, not {} as given", asked.join(" "))));
-    }
-    Ok(readings)
 }
 
 impl GaugeField {
@@ -226,7 +238,6 @@ impl GaugeField {
                 _ => Err(FileProblem::Header(format!("{format} is read only; write nersc, ildg, milc or openqcd"))
                     .in_file(path)),
             }?;
-        file.sync()?;
         file.commit()
     }
 }

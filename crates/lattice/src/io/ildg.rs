@@ -1,36 +1,28 @@
-//! Gauge fields in LIME files. Size and precision come from the `ildg-format` record, from the SciDAC records, or,
-//! where the data stand alone, from the user and the length.
+//! Gauge fields in LIME files. Size and precision come from the `ildg-format` record, from the SciDAC, Grid or GPT
+//! records, or, where the data stand alone, from the user and the length.
 
 use std::path::Path;
 
 use super::checksum::Checksum;
-use super::description::Reading;
-use super::scidac::{Contents, Field, unreadable};
-use super::xml::{document, xml_element};
+use super::description::{Reading, other_content};
+use super::scidac::{Contents, Field, extents_and_precision};
+use super::xml::{Element, xml_element};
 use super::{AtomicFile, FieldKind, Format, Number, ScidacWriter};
 use crate::geometry::join;
 use crate::{Coords, Dims, FileProblem, GaugeField, Result};
 
 const REALS_PER_SITE: usize = 72;
-const EXTENTS: [&str; 4] = ["lx", "ly", "lz", "lt"];
 
 pub(super) fn reading(bytes: &[u8], given: Option<Dims>) -> Result<Reading, FileProblem> {
     let contents = Contents::parse(bytes)?;
-    let is_gauge = |field: &&Field| field.is_ildg || field.reals_per_site() == Some(REALS_PER_SITE);
-    let field = match contents.fields.iter().filter(is_gauge).collect::<Vec<_>>()[..] {
-        [field] => field,
-        [] => {
-            return Err(FileProblem::Header(
-                "the LIME file holds no gauge field; is it truncated, or a propagator?".into(),
-            ));
-        }
-        ref several => {
-            return Err(FileProblem::Header(format!("the LIME file holds several gauge fields ({})", several.len())));
-        }
+    let field = gauge_field(&contents)?;
+    let ildg = field.ildg_xml.as_deref().map(FormatRecord::parse).transpose()?;
+    let extents = agreed("size", ildg.map(|ildg| ildg.extents), contents.extents, join)?;
+    let number = match ildg.map(|ildg| ildg.number) {
+        // Grid describes the field that it holds in memory in the SciDAC record, not the one that it writes.
+        Some(Number::F32_BIG) if field.number == Some(Number::F64_BIG) => Some(Number::F32_BIG),
+        number => agreed("precision", number, field.number, |n| (8 * n.bytes).to_string())?,
     };
-    let ildg = field.ildg_xml.as_deref().map(parse_format_record).transpose()?;
-    let extents = agreed("size", ildg.map(|(extents, _)| extents), contents.extents, join)?;
-    let number = agreed("precision", ildg.map(|(_, number)| number), field.number(), |n| (8 * n.bytes).to_string())?;
     let mut warnings = Vec::new();
     let extents = match (extents, given) {
         (Some(extents), _) => extents,
@@ -41,13 +33,17 @@ pub(super) fn reading(bytes: &[u8], given: Option<Dims>) -> Result<Reading, File
         }
     };
     let format = if field.is_ildg { Format::Ildg } else { Format::Scidac };
-    let read_as = |number| Reading::new(format, extents, number, field.data.clone());
+    let rows = ildg.map_or(3, |ildg| ildg.rows);
+    let read_as = |number| Reading::with_rows(rows, format, extents, number, field.data.clone());
     let reading = match number {
         Some(number) => read_as(number)?,
         None => read_as(Number::F64_BIG).or_else(|_| read_as(Number::F32_BIG)).map_err(|_| {
-            let (len, size) = (field.data.len(), join(extents));
+            let len = field.data.len();
+            let content = Dims::new(extents).ok().and_then(|dims| other_content(len, dims, Number::F64_BIG, rows));
             FileProblem::Header(format!(
-                "wrong length: {len} bytes are not SU(3) links on {size} sites in either precision"
+                "wrong length: {len} bytes are not SU(3) links on {} sites in either precision{}",
+                join(extents),
+                content.map(|content| format!("; that is the length of {content}")).unwrap_or_default()
             ))
         })?,
     };
@@ -55,6 +51,31 @@ pub(super) fn reading(bytes: &[u8], given: Option<Dims>) -> Result<Reading, File
         warnings.push("the file has no checksum".into());
     }
     Ok(Reading { checksum: field.checksum.map(|sums| (Checksum::Scidac, sums)), warnings, ..reading })
+}
+
+/// The one field of links.
+fn gauge_field(contents: &Contents) -> Result<&Field, FileProblem> {
+    let name = |field: &Field| xml_element(field.ildg_xml.as_ref()?, "field");
+    let is_gauge = |field: &&Field| match (name(field), field.reals_per_site) {
+        (Some(name), _) => name.eq_ignore_ascii_case("su3gauge"),
+        (None, Some(reals)) if field.ildg_xml.is_none() => reals == REALS_PER_SITE,
+        _ => field.is_ildg,
+    };
+    let describe = |field: &Field| match (name(field), field.reals_per_site?) {
+        (None, 24 | 288) => Some("quark fields, as a propagator or a source does".into()),
+        (None, reals @ (32 | 128)) => Some(format!("SU({}) links", (reals / 8).isqrt())),
+        _ => None,
+    };
+    let problem = match contents.fields.iter().filter(is_gauge).collect::<Vec<_>>()[..] {
+        [field] => return Ok(field),
+        [] => match (contents.fields.iter().find_map(name), contents.fields.iter().find_map(describe)) {
+            (Some(name), _) => format!("the ILDG field is {name:?}, not SU(3) links (su3gauge)"),
+            (_, Some(content)) => format!("the LIME file holds no gauge field of SU(3), but {content}"),
+            _ => "the LIME file holds no gauge field; is it truncated?".into(),
+        },
+        ref several => format!("the LIME file holds several gauge fields ({})", several.len()),
+    };
+    Err(FileProblem::Header(problem))
 }
 
 fn agreed<V: Copy + PartialEq>(
@@ -73,38 +94,37 @@ fn agreed<V: Copy + PartialEq>(
     }
 }
 
-fn parse_format_record(xml: &str) -> Result<(Coords, Number), FileProblem> {
-    if let Some(field) = xml_element(xml, "field").filter(|field| !field.eq_ignore_ascii_case("su3gauge")) {
-        return Err(FileProblem::Header(format!("the ILDG field is {field:?}, not SU(3) links (su3gauge)")));
-    }
-    let integer = |name| xml_element(xml, name).and_then(|text| text.parse().ok()).ok_or_else(|| unreadable(name));
-    let [x, y, z, t] = EXTENTS.map(integer);
-    let number = match integer("precision")? {
-        32 => Number::F32_BIG,
-        64 => Number::F64_BIG,
-        _ => return Err(unreadable("precision")),
-    };
-    Ok(([x?, y?, z?, t?], number))
+/// The `ildg-format` record.
+#[derive(Clone, Copy)]
+struct FormatRecord {
+    extents: Coords,
+    number: Number,
+    /// Version 1.2 may leave out the third row.
+    rows: usize,
 }
 
-pub(super) fn format_record(extents: Coords, number: Number) -> String {
-    let mut children = vec![("version", "1.0".into()), ("field", "su3gauge".into())];
-    children.push(("precision", (8 * number.bytes).to_string()));
-    children.extend(EXTENTS.into_iter().zip(extents.map(|extent| extent.to_string())));
-    document("ildgFormat xmlns=\"http://www.lqcd.org/ildg\"", &children)
+impl FormatRecord {
+    fn parse(xml: &str) -> Result<Self, FileProblem> {
+        let rows = match xml_element(xml, "rows").as_deref() {
+            None | Some("3") => 3,
+            Some("2") => 2,
+            Some(rows) => return Err(FileProblem::Header(format!("SU(3) links cannot be stored in {rows} rows"))),
+        };
+        let (extents, number) = extents_and_precision(xml)?;
+        Ok(Self { extents, number, rows })
+    }
 }
 
 pub(super) fn write(field: &GaugeField, path: &Path) -> Result<AtomicFile> {
     let lattice = field.lattice();
-    let mut writer =
-        ScidacWriter::create(path, lattice.region(), lattice.world(), "gauge", &[("creator", "quarkprop".into())])?;
-    let info = [
-        ("version", "1.0".into()),
-        ("plaq", format!("{:.15}", field.plaquette())),
-        ("linktr", format!("{:.15}", field.link_trace())),
-        ("info", "written by quarkprop".into()),
-    ];
-    writer.field(FieldKind::Gauge, Number::F64_BIG, ("usqcdInfo", &info), |index, number, bytes| {
+    let head = Element::new("gauge").with("creator", "quarkprop");
+    let mut writer = ScidacWriter::create(path, lattice.region(), lattice.world(), &head)?;
+    let info = Element::new("usqcdInfo")
+        .with("version", "1.0")
+        .with("plaq", format!("{:.15}", field.plaquette()))
+        .with("linktr", format!("{:.15}", field.link_trace()))
+        .with("info", "written by quarkprop");
+    writer.field(FieldKind::Gauge, Number::F64_BIG, &info, |index, number, bytes| {
         number.encode(bytemuck::cast_slice(&field.links()[index]), bytes);
     })?;
     Ok(writer.finish())

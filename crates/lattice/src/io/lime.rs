@@ -21,10 +21,12 @@ pub(super) fn records(bytes: &[u8]) -> Result<Vec<Record>, FileProblem> {
     let (mut records, mut offset) = (Vec::new(), 0);
     while offset < bytes.len() {
         let damaged = |why: &str| FileProblem::Header(format!("the LIME record at byte {offset} {why}"));
-        let header: &[u8; HEADER] = bytes[offset..].first_chunk().ok_or_else(|| damaged("is truncated"))?;
-        if header[..4] != MAGIC {
+        let rest = &bytes[offset..];
+        if !MAGIC.starts_with(&rest[..rest.len().min(MAGIC.len())]) {
             return Err(damaged("has no magic number; the file is damaged or not a LIME file"));
         }
+        let cut_short = FileProblem::Length { expected: HEADER as u64, found: rest.len() as u64 };
+        let header: &[u8; HEADER] = rest.first_chunk().ok_or(cut_short)?;
         if records.len() == MAX_RECORDS {
             return Err(damaged("is beyond the limit of 2^20 records"));
         }

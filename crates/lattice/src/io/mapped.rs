@@ -25,13 +25,17 @@ impl MappedFile {
             let kind = if metadata.is_dir() { "a directory, not a file" } else { "not a regular file" };
             return Err(FileProblem::Header(kind.into()).in_file(path));
         }
-        if metadata.len() == 0 {
+        Self::of(&File::open(path).map_err(Error::io(path))?, path)
+    }
+
+    /// Maps an open file, which errors will call `path`.
+    pub(super) fn of(file: &File, path: &Path) -> Result<Self> {
+        if file.metadata().map_err(Error::io(path))?.len() == 0 {
             return Err(FileProblem::Empty.in_file(path));
         }
-        let file = File::open(path).map_err(Error::io(path))?;
         // SAFETY: the map is read-only, and the type's contract rules out changes to the file. Our own writers
         // replace files by renaming, which leaves a mapped one intact.
-        let map = unsafe { Mmap::map(&file) }.map_err(Error::io(path))?;
+        let map = unsafe { Mmap::map(file) }.map_err(Error::io(path))?;
         Ok(Self { path: path.into(), map })
     }
 
@@ -43,6 +47,29 @@ impl MappedFile {
     /// The whole content.
     pub fn bytes(&self) -> &[u8] {
         &self.map
+    }
+
+    /// The CRC-32 of the content.
+    pub fn crc32(&self) -> u32 {
+        let mut hasher = crc32fast::Hasher::new();
+        for chunk in self.map.chunks(1 << 20) {
+            hasher.update(chunk);
+            self.release_pages();
+        }
+        hasher.finalize()
+    }
+
+    /// Fills this rank's `sites` by `decode(global coordinates)`, without the file ever counting as used memory.
+    pub fn read_sites<S: Send>(&self, region: &Region, sites: &mut [S], decode: impl Fn(Coords) -> S + Sync) {
+        self.decode_sites((region, World::single()), Checksum::None, sites, |x, site| {
+            *site = decode(x);
+            [0; 2]
+        });
+    }
+
+    fn release_pages(&self) {
+        // SAFETY: the pages of a read-only file map come back unchanged if they are touched again.
+        let _ = unsafe { self.map.unchecked_advise(UncheckedAdvice::DontNeed) };
     }
 
     /// Collective: fills this rank's `sites` by `decode(global coordinates, site)`, which returns the site's term of
@@ -61,8 +88,7 @@ impl MappedFile {
                 let [x0, y, z, t] = region.coords((t * ly * lz + row) * lx);
                 total.add(sites.iter_mut().enumerate().map(|(x, site)| decode([x0 + x, y, z, t], site)));
             });
-            // SAFETY: the pages of a read-only file map come back unchanged if they are touched again.
-            let _ = unsafe { self.map.unchecked_advise(UncheckedAdvice::DontNeed) };
+            self.release_pages();
         }
         total.finish(world)
     }

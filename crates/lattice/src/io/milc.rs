@@ -32,7 +32,8 @@ fn parse(bytes: &[u8], format: Format, len: usize, big_endian: bool) -> Result<R
         return Err(FileProblem::Header("the MILC file's site order is not 0: only natural order is supported".into()));
     }
     let extents = std::array::from_fn(|mu| header[1 + mu] as usize);
-    let mut reading = Reading::new(format, extents, Number { bytes: 4, big_endian }, len..bytes.len())?;
+    let number = if big_endian { Number::F32_BIG } else { Number::F32_LITTLE };
+    let mut reading = Reading::new(format, extents, number, len..bytes.len())?;
     match format {
         Format::Milc => {
             reading.checksum = Some((Checksum::Milc { big_endian, signed: false }, [header[22], header[23]]))

@@ -6,7 +6,10 @@
 pub(crate) mod atomic;
 mod checksum;
 mod description;
+pub(crate) mod foreign;
 mod gauge_file;
+pub(crate) mod gzip;
+mod identify;
 mod ildg;
 mod lime;
 pub(crate) mod mapped;
@@ -15,6 +18,7 @@ mod nersc;
 pub(crate) mod number;
 mod openqcd;
 pub(crate) mod scidac;
+mod share;
 pub(crate) mod xml;
 
 use atomic::AtomicFile;

@@ -5,17 +5,21 @@
 pub struct Number {
     pub(crate) bytes: usize,
     pub(crate) big_endian: bool,
+    /// Whether each complex number has its imaginary part first. Only for reading.
+    imaginary_first: bool,
 }
 
 impl Number {
     /// Single precision, big-endian.
-    pub const F32_BIG: Self = Self { bytes: 4, big_endian: true };
+    pub const F32_BIG: Self = Self { bytes: 4, big_endian: true, imaginary_first: false };
     /// Double precision, big-endian.
-    pub const F64_BIG: Self = Self { bytes: 8, big_endian: true };
+    pub const F64_BIG: Self = Self { bytes: 8, ..Self::F32_BIG };
     /// Single precision, little-endian.
-    pub const F32_LITTLE: Self = Self { bytes: 4, big_endian: false };
+    pub const F32_LITTLE: Self = Self { big_endian: false, ..Self::F32_BIG };
     /// Double precision, little-endian.
-    pub const F64_LITTLE: Self = Self { bytes: 8, big_endian: false };
+    pub const F64_LITTLE: Self = Self { big_endian: false, ..Self::F64_BIG };
+    /// GPT's single precision: it reverses the bytes in words of eight, which also exchanges the two parts.
+    pub(super) const F32_GPT: Self = Self { imaginary_first: true, ..Self::F32_BIG };
 
     /// The size of one number.
     pub fn bytes(self) -> usize {
@@ -33,6 +37,9 @@ impl Number {
             (4, false) => each(stored, values, |bytes| f32::from_le_bytes(bytes).into()),
             (_, true) => each(stored, values, f64::from_be_bytes),
             (_, false) => each(stored, values, f64::from_le_bytes),
+        }
+        if self.imaginary_first {
+            values.as_chunks_mut::<2>().0.iter_mut().for_each(|parts| parts.reverse());
         }
     }
 

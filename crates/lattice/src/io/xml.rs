@@ -25,9 +25,47 @@ pub fn xml_element(xml: &str, name: &str) -> Option<String> {
     Some(text.replace("&lt;", "<").replace("&gt;", ">").replace("&quot;", "\"").replace("&amp;", "&"))
 }
 
-/// A document of one element with these children.
-pub(super) fn document(root: &str, children: &[(&str, String)]) -> String {
-    let body: String = children.iter().map(|(name, text)| format!("<{name}>{}</{name}>", escape_xml(text))).collect();
-    let name = root.split(' ').next().unwrap_or(root);
-    format!("<?xml version=\"1.0\" encoding=\"UTF-8\"?><{root}>{body}</{name}>")
+/// An XML element that is being written.
+#[derive(Clone, Debug)]
+pub struct Element {
+    /// The name, with any attributes.
+    tag: &'static str,
+    content: String,
+}
+
+impl Element {
+    /// An empty element.
+    pub fn new(tag: &'static str) -> Self {
+        Self { tag, content: String::new() }
+    }
+
+    /// Appends text.
+    #[must_use]
+    pub fn text(mut self, text: impl ToString) -> Self {
+        self.content += &escape_xml(&text.to_string());
+        self
+    }
+
+    /// Appends an element.
+    #[must_use]
+    pub fn child(mut self, child: Self) -> Self {
+        self.content += &child.markup();
+        self
+    }
+
+    /// Appends an element that holds just `text`.
+    #[must_use]
+    pub fn with(self, tag: &'static str, text: impl ToString) -> Self {
+        self.child(Self::new(tag).text(text))
+    }
+
+    /// The document with this root.
+    pub(super) fn document(&self) -> String {
+        format!("<?xml version=\"1.0\" encoding=\"UTF-8\"?>{}", self.markup())
+    }
+
+    fn markup(&self) -> String {
+        let name = self.tag.split(' ').next().unwrap_or(self.tag);
+        format!("<{}>{}</{name}>", self.tag, self.content)
+    }
 }

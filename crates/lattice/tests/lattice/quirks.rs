@@ -327,3 +327,22 @@ fn open_boundaries_are_read_but_not_solved_on() {
     assert!(info.open_boundary && back.links() == open.links());
     assert!(file.read_projected().unwrap_err().to_string().contains("open boundaries"));
 }
+
+#[test]
+fn a_wrong_length_names_what_would_fit() {
+    let with_bytes = |per_site: usize| nersc("FLOATING_POINT = IEEE64BIG\n", &vec![0; 96 * per_site]);
+    for (per_site, cause) in [(256, "SU(2)"), (1024, "SU(4)"), (384, "2 rows"), (288, "32-bit"), (600, "too long")] {
+        assert_refused(&with_bytes(per_site), cause);
+    }
+}
+
+#[test]
+fn ildg_1_2_with_two_rows_in_single_precision_beside_another_field() {
+    let rows: Vec<_> = field().links().as_flattened().iter().map(|link| [link.0[0], link.0[1]]).collect();
+    let mut records = records();
+    records[4].1 = replace(&records[4].1, "<precision>64", "<rows>2</rows><precision>32");
+    records[6].1 = encode(bytemuck::cast_slice(&rows), Number::F32_BIG);
+    records[7] = ("ildg-format".into(), replace(&records[4].1, "su3gauge", "u1phase"));
+    records.push(("ildg-binary-data".into(), vec![0; 96 * 16]));
+    assert_accepted(&lime(&records));
+}

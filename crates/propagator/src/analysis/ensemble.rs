@@ -26,6 +26,9 @@ pub fn read(folder: &Path) -> Result<Vec<Report>> {
         changed.extend(
             (report.parameters.solver.tolerance != first.parameters.solver.tolerance).then(|| "tolerance".into()),
         );
+        if report.parameters.has_twist() && report.periodic_sources != first.periodic_sources {
+            changed.push("the convention for boundary phases in space, which changed after quarkprop 0.1.0".into());
+        }
         let problem = if !changed.is_empty() {
             format!(
                 "its parameters differ from those of {} ({}); analyze them apart",
@@ -50,7 +53,9 @@ fn find(folder: &Path, depth: usize, found: &mut Vec<PathBuf>) -> Result<()> {
         if path.ends_with(report::FILE_NAME) {
             found.push(path);
         } else if path.ends_with("checkpoint") {
-            tracing::warn!("{} is unfinished and left out", folder.display());
+            if !folder.join(report::FILE_NAME).exists() {
+                tracing::warn!("{} is unfinished and left out", folder.display());
+            }
         } else if path.is_dir() && depth > 0 {
             find(&path, depth - 1, found)?;
         }

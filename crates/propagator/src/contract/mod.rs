@@ -7,8 +7,9 @@ mod nucleon;
 use lattice::{Complex64, Gamma};
 use serde::{Deserialize, Serialize};
 
-pub(crate) use self::loops::add_noise_column;
+pub(crate) use self::loops::NoiseSums;
 use crate::Propagator;
+use crate::periodic::Twist;
 use crate::propagator::{Site, site_of};
 use crate::source::plane_wave;
 
@@ -65,10 +66,13 @@ pub(crate) fn correlators(propagator: &Propagator, momenta: &[Momentum]) -> Vec<
     let (dims, width) = (lattice.dims(), 2 * channels * momenta.len());
     // Three quarks have crossed the boundary where the sink lies before the source.
     let wrapped = action.boundary_phase(3).powu(3);
+    let twist = Twist::new(action, *origin);
     let sums = lattice.sum_by_slice(width, |index, sums| {
         let x = lattice.region().coords(index);
         let site = site_of(columns, index);
         let nucleon = nucleon::at_site(&site) * if x[3] < origin[3] { wrapped } else { Complex64::ONE };
+        // The twist cancels in a meson.
+        let nucleon = nucleon * twist.phase(x, dims).conj().powu(3);
         let mesons = meson::at_site(&site);
         for (&p, sums) in momenta.iter().zip(bytemuck::cast_slice_mut::<_, Complex64>(sums).chunks_mut(channels)) {
             let phase = plane_wave(p, *origin, dims) * plane_wave(p, x, dims).conj();

@@ -3,11 +3,11 @@
 
 use std::path::Path;
 
-use lattice::internal::{Number, ScidacFile, ScidacWriter};
+use lattice::internal::{Element, Number, ScidacFile, ScidacWriter};
 use lattice::{Action, Buffer, GaugeField, Lattice, Spinor};
 use serde::{Deserialize, Serialize};
 
-use super::{from_info, to_info, write_spinor_field};
+use super::{Info, from_info, write_spinor_field};
 use crate::report::Deflation;
 use crate::{Error, Result};
 
@@ -33,11 +33,15 @@ pub fn write(
 ) -> Result<()> {
     let lattice = gauge.lattice();
     let header =
-        to_info(&Header { format: FORMAT, links: gauge.fingerprint(), action: *action, space: summary.clone() });
-    let mut writer =
-        ScidacWriter::create(path, &lattice.region().checkerboard(), lattice.world(), "deflationSpace", &header)?;
+        Info::of(&Header { format: FORMAT, links: gauge.fingerprint(), action: *action, space: summary.clone() });
+    let mut writer = ScidacWriter::create(
+        path,
+        &lattice.region().checkerboard(),
+        lattice.world(),
+        &header.inside(Element::new("deflationSpace")),
+    )?;
     for index in 0..summary.eigenvalues.len() {
-        write_spinor_field(&mut writer, &vector(index), number, ("eigenvector", &[("index", index.to_string())]))?;
+        write_spinor_field(&mut writer, &vector(index), number, &Element::new("eigenvector").with("index", index))?;
     }
     Ok(writer.finish().commit()?)
 }
@@ -74,7 +78,11 @@ impl Stored {
             };
             Err(Error::file(path, problem))
         };
-        lattice.world().agree(open())
+        let stored = lattice.world().agree(open())?;
+        match lattice.world().first_to_differ(stored.file.xml().as_bytes()) {
+            Some(rank) => Err(lattice::FileProblem::differs_on(rank).in_file(path).into()),
+            None => Ok(stored),
+        }
     }
 
     /// Collective: hands each value, residual norm and vector to `take`.

@@ -3,7 +3,11 @@
 //! Our own formats are SciDAC files or JSON. A SciDAC one describes itself by JSON in the `info` element of its first
 //! XML record. Each such JSON object has a `format` key, the version of its layout.
 
+mod chroma;
 pub(crate) mod deflation;
+mod description;
+mod lime_columns;
+mod milc;
 pub(crate) mod npy;
 mod scidac;
 
@@ -11,12 +15,13 @@ use std::fmt;
 use std::path::Path;
 use std::str::FromStr;
 
-use lattice::internal::{Number, ScidacFile, xml_element};
+use lattice::internal::{Element, Number, ScidacFile, xml_element};
 use lattice::{Lattice, SpinorField};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-pub(crate) use self::scidac::{Description, write_spinor_field};
+pub(crate) use self::description::Description;
+pub(crate) use self::scidac::write_spinor_field;
 use crate::{Error, Result};
 
 /// A format for propagator files.
@@ -30,16 +35,18 @@ pub enum FileFormat {
     ScidacPairs,
     /// A NumPy array of shape (Lt, Lz, Ly, Lx, 4, 3, 12).
     Npy,
+    /// USQCD's pairs in the order and normalisation that MILC expects.
+    Milc,
 }
 
 impl FileFormat {
     pub(crate) fn extension(self) -> &'static str {
-        ["lime", "pairs.lime", "npy"][self as usize]
+        ["lime", "pairs.lime", "npy", "milc.lime"][self as usize]
     }
 
     /// Real numbers on each site.
     pub(crate) fn reals(self) -> usize {
-        if self == Self::ScidacPairs { 2 * 288 } else { 288 }
+        if matches!(self, Self::ScidacPairs | Self::Milc) { 2 * 288 } else { 288 }
     }
 
     /// Collective: writes the twelve `columns` durably. `source(index)` is asked only for the format that holds them.
@@ -56,15 +63,15 @@ impl FileFormat {
             Self::Scidac => scidac::write_whole(path, columns, number, description)?,
             Self::ScidacPairs => scidac::write_pairs(path, columns, number, description, source)?,
             Self::Npy => npy::write(path, columns, single)?,
+            Self::Milc => scidac::write_pairs(path, columns, number, &description.for_milc(), source)?,
         };
-        file.sync()?;
         Ok(file.commit()?)
     }
 }
 
 impl fmt::Display for FileFormat {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(["scidac", "scidac-pairs", "npy"][*self as usize])
+        f.write_str(["scidac", "scidac-pairs", "npy", "milc"][*self as usize])
     }
 }
 
@@ -73,7 +80,7 @@ impl FromStr for FileFormat {
 
     fn from_str(text: &str) -> Result<Self> {
         let unknown =
-            |_| Error::Parameter(format!("unknown propagator format {text:?}; use scidac, scidac-pairs or npy"));
+            |_| Error::Parameter(format!("unknown propagator format {text:?}; use scidac, scidac-pairs, npy or milc"));
         serde_json::from_value(text.trim().to_ascii_lowercase().into()).map_err(unknown)
     }
 }
@@ -81,7 +88,7 @@ impl FromStr for FileFormat {
 /// Twelve spinor fields in a file of any [`FileFormat`], ours or another code's.
 pub(crate) enum StoredColumns {
     Npy(npy::Columns),
-    Scidac(scidac::Columns),
+    Scidac(lime_columns::Columns),
 }
 
 impl StoredColumns {
@@ -89,9 +96,17 @@ impl StoredColumns {
     pub fn open(path: &Path, lattice: &Lattice) -> Result<Self> {
         let open = || match npy::is_npy(path)? {
             true => npy::Columns::open(path, lattice).map(Self::Npy),
-            false => scidac::Columns::open(path, lattice).map(Self::Scidac),
+            false => lime_columns::Columns::open(path, lattice).map(Self::Scidac),
         };
-        lattice.world().agree(open())
+        let columns = lattice.world().agree(open())?;
+        let outline = match &columns {
+            Self::Npy(columns) => format!("{:?}", columns.number),
+            Self::Scidac(columns) => columns.outline(),
+        };
+        match lattice.world().first_to_differ(outline.as_bytes()) {
+            Some(rank) => Err(lattice::FileProblem::differs_on(rank).in_file(path).into()),
+            None => Ok(columns),
+        }
     }
 
     /// Collective.
@@ -135,15 +150,31 @@ pub(crate) fn from_json<V: DeserializeOwned>(path: &Path, json: &[u8], what: &st
     serde_json::from_slice(json).map_err(damaged)
 }
 
-/// The children of a SciDAC file's first XML record that hold `value`. SciDAC's checksums leave XML out, so the JSON
+/// The elements of a SciDAC file's XML that hold one of our JSON objects. SciDAC's checksums leave XML out, so the JSON
 /// gets one of its own.
-pub(crate) fn to_info(value: &impl Serialize) -> [(&'static str, String); 2] {
-    let json = to_json(value).replace('\u{fffe}', "\\ufffe").replace('\u{ffff}', "\\uffff");
-    let checksum = format!("{:08x}", crc32fast::hash(json.as_bytes()));
-    [("info", json), ("info_crc32", checksum)]
+pub(crate) struct Info {
+    element: Element,
+    checksum: String,
 }
 
-/// The inverse of [`to_info`].
+impl Info {
+    pub fn of(value: &impl Serialize) -> Self {
+        let json = to_json(value).replace('\u{fffe}', "\\ufffe").replace('\u{ffff}', "\\uffff");
+        Self { checksum: format!("{:08x}", crc32fast::hash(json.as_bytes())), element: Element::new("info").text(json) }
+    }
+
+    /// With an element after the JSON.
+    fn with_child(self, child: Element) -> Self {
+        Self { element: self.element.child(child), ..self }
+    }
+
+    /// `root` with these elements appended.
+    pub fn inside(&self, root: Element) -> Element {
+        root.child(self.element.clone()).with("info_crc32", &self.checksum)
+    }
+}
+
+/// The object that an [`Info`] holds.
 pub(crate) fn from_info<V: DeserializeOwned>(path: &Path, file: &ScidacFile, what: &str, newest: u32) -> Result<V> {
     let [Some(json), Some(checksum)] = ["info", "info_crc32"].map(|name| xml_element(file.xml(), name)) else {
         return Err(Error::file(path, format!("not a quarkprop {what}: it has no description")));

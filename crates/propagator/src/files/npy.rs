@@ -66,7 +66,10 @@ impl Columns {
         };
         let expected = shape(lattice, 12);
         if header.shape() != expected {
-            return Err(Error::file(path, format!("its shape is {:?}, not {expected:?}", header.shape())));
+            let is_matrix = header.shape().ends_with(&[4, 4, 3, 3]);
+            let hint =
+                if is_matrix { "; PyQUDA's layout of (spin, spin, colour, colour) must be transposed" } else { "" };
+            return Err(Error::file(path, format!("its shape is {:?}, not {expected:?}{hint}", header.shape())));
         }
         if header.order() != Order::C {
             return Err(Error::file(path, "it is in Fortran order; save numpy.ascontiguousarray of it"));
@@ -82,14 +85,17 @@ impl Columns {
 
     pub fn read(&self, column: usize) -> SpinorField {
         let (data, complex) = (&self.file.bytes()[self.start..], 2 * self.number.bytes());
-        SpinorField::from_fn(&self.lattice, |index| {
-            let (first, mut spinor) = (144 * self.lattice.region().global_index(index) + column, [[0.0; 2]; 12]);
-            spinor
-                .iter_mut()
-                .enumerate()
-                .for_each(|(entry, z)| self.number.decode(&data[(first + 12 * entry) * complex..], z));
+        let [lx, ly, lz, _] = self.lattice.dims().extents();
+        let mut field = SpinorField::zeros(&self.lattice);
+        self.file.read_sites(self.lattice.region(), field.sites_mut(), |[x, y, z, t]| {
+            let first = 144 * (x + lx * (y + ly * (z + lz * t))) + column;
+            let mut spinor = [[0.0; 2]; 12];
+            for (entry, z) in spinor.iter_mut().enumerate() {
+                self.number.decode(&data[(first + 12 * entry) * complex..], z);
+            }
             bytemuck::cast(spinor)
-        })
+        });
+        field
     }
 }
 

@@ -4,14 +4,16 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use lattice::io::{GaugeFile, GaugeInfo};
-use lattice::{Action, Complex64, GaugeField, SpinorField};
+use lattice::{Action, GaugeField, SpinorField};
 use tracing::{info, warn};
 
 use super::clock::Clock;
-use super::earlier::Earlier;
-use super::folder::{Folder, propagator_name};
-use super::{Status, Task};
-use crate::files::Description;
+use super::earlier::{self, Earlier};
+use super::folder::{Folder, Named};
+use super::{Status, Task, names};
+use crate::contract::NoiseSums;
+use crate::files::{Description, StoredColumns};
+use crate::periodic::Twist;
 use crate::report::{self, NoiseReport, PropagatorReport, Report, Run, Solve};
 use crate::smearing::QuarkSmearing;
 use crate::solver::{Solved, Watcher};
@@ -25,12 +27,19 @@ pub fn run(task: &Task<'_>, watcher: Watcher<'_>) -> Result<Status> {
     info!("{}: {} {}, plaquette {:.10}", task.gauge_file.display(), info.format, info.dims, info.plaquette);
     info.warnings.iter().for_each(|warning| warn!("{}: {warning}", task.gauge_file.display()));
 
-    let (folder, earlier) = Folder::claim(task, &info.fingerprint)?;
+    let (folder, earlier) = Folder::claim(&task.request(Some(&info.fingerprint)), job.read.world)?;
     let mut report = match earlier {
         Earlier::Finished(report) => {
-            if let Some(file) = folder.missing_file(&report) {
+            if let Some(file) = earlier::missing_file(&folder.path, &report) {
                 warn!("{} is gone; --overwrite would compute it again", file.display());
             }
+            if earlier::is_outdated(&report) {
+                warn!(
+                    "{}: quarkprop 0.1.0 let these correlators depend on the source's place in the boundary phases; --overwrite would compute them again",
+                    folder.path.display()
+                );
+            }
+            report.warnings.iter().for_each(|warning| warn!("{warning}"));
             return Ok(Status::AlreadyFinished(report));
         }
         Earlier::Unfinished(report) => {
@@ -58,9 +67,11 @@ pub fn run(task: &Task<'_>, watcher: Watcher<'_>) -> Result<Status> {
     clock.charge("sources");
     let mut measurement =
         Measurement { task, parameters, gauge: &gauge, key, smearing, folder, report, clock, watcher };
+    parameters.warnings().into_iter().for_each(|warning| measurement.warn(warning));
     let outcome = parameters.actions.iter().try_for_each(|action| measurement.with_action(action, &sources));
 
     measurement.update_totals();
+    measurement.put_in_order(&sources);
     match outcome {
         Ok(()) => measurement.folder.finish(&measurement.report)?,
         Err(Error::Stopped) => measurement.folder.save_state(&measurement.report)?,
@@ -79,13 +90,22 @@ fn empty_report(task: &Task<'_>, gauge: GaugeInfo) -> Report {
         gauge,
         parameters: task.job.parameters.clone(),
         source_checksums: task.source_checksums.clone(),
+        periodic_sources: true,
+        warnings: Vec::new(),
         converged: false,
         matvecs: 0,
         runs: Vec::new(),
         deflation: Vec::new(),
         propagators: Vec::new(),
         noise: Vec::new(),
+        superseded: Vec::new(),
     }
+}
+
+/// Collective: whether every time slice keeps its digits in single precision.
+fn fits_single_precision(propagator: &Propagator) -> bool {
+    let range = f64::from(f32::MIN_POSITIVE / f32::EPSILON)..f64::from(f32::MAX);
+    propagator.columns.iter().flat_map(SpinorField::slice_norms).all(|norm| norm == 0.0 || range.contains(&norm))
 }
 
 fn stop_if_asked(world: lattice::World, watcher: Watcher<'_>) -> Result<()> {
@@ -119,18 +139,40 @@ impl<'a> Measurement<'a, '_> {
                     _ => self.propagate(&mut solver, action, source, index)?,
                 }
             }
-            self.folder.drop_checkpoints("deflation-")?;
+            if let Some(warning) =
+                solver.clover_warning().filter(|_| self.report.solves().any(|solve| !solve.converged))
+            {
+                self.warn(warning);
+            }
+            self.folder.drop_checkpoints(names::DEFLATION)?;
         }
         Ok(())
     }
 
+    fn warn(&mut self, warning: String) {
+        warn!("{warning}");
+        if !self.report.warnings.contains(&warning) {
+            self.report.warnings.push(warning);
+        }
+    }
+
+    /// A propagator that was solved again was appended.
+    fn put_in_order(&mut self, sources: &[Source]) {
+        let actions = &self.parameters.actions;
+        self.report.propagators.sort_by_key(|entry| {
+            let action = actions.iter().position(|action| action.kappa() == entry.kappa);
+            (action, sources.iter().position(|source| *source == entry.source))
+        });
+    }
+
     fn columns_left(&self, action: &Action, source: &Source) -> usize {
-        let propagators = self.report.propagators.iter().map(|entry| (entry.kappa, &entry.source, entry.solves.len()));
-        let mut entries =
-            propagators.chain(self.report.noise.iter().map(|entry| (entry.kappa, &entry.source, entry.solves.len())));
-        let done =
-            entries.find(|&(kappa, other, _)| (kappa, other) == (action.kappa(), source)).map_or(0, |(.., done)| done);
-        source.columns(self.task.dims).saturating_sub(done)
+        let total = source.columns(self.task.dims);
+        let is_this = |kappa: f64, other: &Source| kappa == action.kappa() && other == source;
+        if self.report.propagators.iter().any(|entry| is_this(entry.kappa, &entry.source)) {
+            return 0;
+        }
+        let noise = self.report.noise.iter().find(|entry| is_this(entry.kappa, &entry.source));
+        noise.map_or(total, |entry| entry.open_columns(total).count())
     }
 
     /// The solver for `columns` more columns, with a stored deflation space if there is one.
@@ -144,7 +186,7 @@ impl<'a> Measurement<'a, '_> {
             if parameters.save_deflation {
                 solver.save_deflation(&own)?;
             }
-        } else if !world.any(!own.exists()) {
+        } else if parameters.solver.method.can_deflate() && !world.any(!own.exists()) {
             solver.load_deflation(&own).unwrap_or_else(|error| warn!("{error}; making that deflation space again"));
         }
         if let Some(space) = solver.deflation() {
@@ -165,9 +207,10 @@ impl<'a> Measurement<'a, '_> {
         }
     }
 
-    fn source_columns(&self, source: &Source, columns: &[usize]) -> Result<Vec<SpinorField>> {
-        let mut fields = source.fields(columns, self.gauge.lattice(), self.key)?;
-        self.smearing.apply(&mut fields);
+    fn source_columns(&self, action: &Action, source: &Source, columns: &[usize]) -> Result<Vec<SpinorField>> {
+        let twist = Twist::new(action, source.origin());
+        let mut fields = source.fields(columns, self.gauge.lattice(), self.key, twist)?;
+        self.smearing.apply(&mut fields, twist);
         Ok(fields)
     }
 
@@ -178,20 +221,28 @@ impl<'a> Measurement<'a, '_> {
         action: &Action,
         source: &Source,
         columns: &[usize],
+        guesses: Vec<Option<SpinorField>>,
     ) -> Result<Vec<Solved>> {
         stop_if_asked(self.gauge.lattice().world(), self.watcher)?;
-        let (fields, had_space) = (self.source_columns(source, columns)?, solver.deflation().is_some());
+        let (fields, had_space) = (self.source_columns(action, source, columns)?, solver.deflation().is_some());
         self.clock.charge("sources");
-        let solved = solver.solve_block(fields, self.watcher);
+        let solved = solver.solve_block(fields, guesses, self.watcher);
         self.clock.charge("solve");
         if !had_space && solver.deflation().is_some() {
             solver.save_deflation(&self.folder.deflation_path(action, self.parameters.save_deflation))?;
             self.note_deflation(solver);
         }
         let solved = solved?;
-        for (column, (.., Solve { method, matvecs, residual, converged, .. })) in columns.iter().zip(&solved) {
+        for (column, (.., Solve { method, matvecs, residual, slice_residual, converged, .. })) in
+            columns.iter().zip(&solved)
+        {
             match converged {
                 true => info!(target: "step", "column {column}: {method}, {matvecs} matvecs, residual {residual:.2e}"),
+                false if *residual <= self.parameters.solver.tolerance => warn!(
+                    "column {column} missed the tolerance {:e} of a time slice: {method}, {matvecs} matvecs, slice residual {:.2e}",
+                    self.parameters.solver.slice_limit(),
+                    slice_residual.unwrap_or_default()
+                ),
                 false => warn!(
                     "column {column} missed the tolerance {:e}: {method}, {matvecs} matvecs, residual {residual:.2e}",
                     self.parameters.solver.tolerance
@@ -201,32 +252,54 @@ impl<'a> Measurement<'a, '_> {
         Ok(solved)
     }
 
+    /// A column from an earlier run, out of its checkpoint or else out of the files of a superseded propagator.
+    fn earlier_column(&self, named: Named<'_>, column: usize) -> Option<(SpinorField, Solve)> {
+        let lattice = self.gauge.lattice();
+        self.folder.load_column(named, column, lattice).or_else(|| {
+            let mut superseded = self.report.superseded.iter();
+            let entry =
+                superseded.find(|entry| entry.kappa == named.action.kappa() && entry.source == *named.source)?;
+            let read = |name| StoredColumns::open(&self.folder.path.join(name), lattice)?.column(column);
+            Some((entry.files.values().find_map(|name| read(name).ok())?, entry.solves.get(column)?.clone()))
+        })
+    }
+
     fn propagate(&mut self, solver: &mut Solver<'_>, action: &Action, source: &Source, index: usize) -> Result<()> {
         let (parameters, lattice) = (self.parameters, self.gauge.lattice());
-        let mut columns: Vec<_> =
-            (0..12).map(|column| self.folder.load_column((action, source, column), lattice)).collect();
-        solver.expect_fewer(columns.iter().flatten().count());
-        loop {
-            self.clock.charge("checkpoint");
-            let block: Vec<usize> =
-                (0..12).filter(|&column| columns[column].is_none()).take(solver.block_size()).collect();
-            if block.is_empty() {
-                break;
+        let named = Named { name: &names::propagator(action, index), action, source };
+        let mut columns: Vec<_> = (0..12).map(|column| self.earlier_column(named, column)).collect();
+        for (column, earlier) in columns.iter_mut().enumerate() {
+            if let Some((x, solve)) = earlier {
+                solver.judge_again(&self.source_columns(action, source, &[column])?[0], x, solve);
             }
-            for (&column, (_, solution, solve)) in block.iter().zip(self.solve(solver, action, source, &block)?) {
-                self.folder.save_column((action, source, column), &solution, &solve)?;
+        }
+        let is_open = |column: &usize| !columns[*column].as_ref().is_some_and(|(_, solve)| solve.converged);
+        let mut open: Vec<usize> = (0..12).filter(is_open).collect();
+        solver.expect_fewer(12 - open.len());
+        while !open.is_empty() {
+            self.clock.charge("checkpoint");
+            let block: Vec<usize> = open.drain(..open.len().min(solver.block_size())).collect();
+            let (guesses, records): (Vec<_>, Vec<_>) =
+                block.iter().map(|&column| columns[column].take().unzip()).unzip();
+            let solved = self.solve(solver, action, source, &block, guesses)?;
+            for ((&column, (_, solution, mut solve)), earlier) in block.iter().zip(solved).zip(records) {
+                let spent = earlier.map_or(0, |earlier| earlier.matvecs);
+                solve.matvecs += spent;
+                solve.history.iter_mut().for_each(|point| point.0 += spent);
+                self.folder.save_column(named, column, &solution, &solve)?;
                 columns[column] = Some((solution, solve));
             }
         }
+        self.clock.charge("checkpoint");
         let (columns, solves) = columns.into_iter().flatten().unzip();
         let mut propagator = Propagator { columns, solves, action: *action, origin: source.origin() };
 
         let (description, mut files) = (Description::new(&self.report, action, source), BTreeMap::new());
         for &format in &parameters.write {
             stop_if_asked(lattice.world(), self.watcher)?;
-            let (name, source_column) = (propagator_name(action, index, format), |column| {
-                Ok(self.source_columns(source, &[column])?.remove(0))
-            });
+            self.folder.check_lease()?;
+            let name = format!("{}.{}", named.name, format.extension());
+            let source_column = |column| Ok(self.source_columns(action, source, &[column])?.remove(0));
             format.write(
                 &self.folder.path.join(&name),
                 &propagator.columns,
@@ -236,14 +309,19 @@ impl<'a> Measurement<'a, '_> {
             )?;
             files.insert(format.to_string(), name.into());
         }
+        if parameters.write_single && !parameters.write.is_empty() && !fits_single_precision(&propagator) {
+            self.warn(format!("{} has time slices outside the range of 32-bit numbers, which its files have lost; write it in 64 bits", named.name));
+        }
         self.clock.charge("write");
 
         let pcac = propagator.pcac();
         if parameters.smear_sink {
-            self.smearing.apply(&mut propagator.columns);
+            self.smearing.apply(&mut propagator.columns, Twist::new(action, source.origin()));
         }
         let mut momenta = contract::correlators(&propagator, &[&[[0; 3]], &parameters.momenta[..]].concat());
         let (kappa, source, at_rest) = (action.kappa(), source.clone(), momenta.remove(0));
+        let has_miss = propagator.solves.iter().any(|solve| !solve.converged);
+        self.report.superseded.retain(|entry| entry.kappa != kappa || entry.source != source);
         self.report.propagators.push(PropagatorReport {
             kappa,
             source,
@@ -254,8 +332,13 @@ impl<'a> Measurement<'a, '_> {
             pcac,
         });
         self.clock.charge("contract");
-        self.save_state()?;
-        self.folder.drop_checkpoints("column-")
+        if has_miss {
+            self.folder.keep_columns(named)?;
+            self.save_state()
+        } else {
+            self.save_state()?;
+            self.folder.drop_columns(named)
+        }
     }
 
     /// Noise is summed block by block, and only the sums are kept.
@@ -265,16 +348,16 @@ impl<'a> Measurement<'a, '_> {
         let at =
             entries.iter().position(|entry| (entry.kappa, &entry.source) == (kappa, source)).unwrap_or(entries.len());
         if at == entries.len() {
-            let (loops, pion) = (vec![vec![Complex64::ZERO; slices]; 16], vec![0.0; slices]);
-            entries.push(NoiseReport { kappa, source: source.clone(), solves: Vec::new(), loops, pion });
+            entries.push(NoiseReport::empty(kappa, source.clone(), slices));
         }
-        while self.report.noise[at].solves.len() < total {
-            let block: Vec<usize> = (self.report.noise[at].solves.len()..total).take(solver.block_size()).collect();
-            for (&column, (eta, psi, mut solve)) in block.iter().zip(self.solve(solver, action, source, &block)?) {
-                contract::add_noise_column(&mut self.report.noise[at], hits, &eta, &psi);
+        while self.report.noise[at].open_columns(total).next().is_some() {
+            let block: Vec<usize> = self.report.noise[at].open_columns(total).take(solver.block_size()).collect();
+            for (&column, (eta, psi, mut solve)) in
+                block.iter().zip(self.solve(solver, action, source, &block, Vec::new())?)
+            {
                 // Hundreds of like curves would only swell the report.
                 solve.history.retain(|_| column < 12);
-                self.report.noise[at].solves.push(solve);
+                self.report.noise[at].add(&NoiseSums::of_column(&eta, &psi, hits, source.origin()[3]), solve);
             }
             self.clock.charge("contract");
             self.save_state()?;

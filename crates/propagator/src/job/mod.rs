@@ -6,7 +6,9 @@
 mod clock;
 mod earlier;
 mod folder;
+mod lease;
 mod measure;
+mod names;
 mod plan;
 
 use std::path::PathBuf;

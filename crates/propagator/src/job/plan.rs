@@ -7,10 +7,10 @@ use std::path::{Path, PathBuf};
 
 use lattice::internal::MappedFile;
 use lattice::io::GaugeFile;
-use lattice::{Action, Dims, Lattice};
+use lattice::{Action, Dims, Lattice, World};
 
-use super::folder::{self, deflation_name};
-use super::{Job, Status, earlier, measure};
+use super::earlier::Request;
+use super::{Job, Status, folder, measure, names};
 use crate::solver::{Demand, Sizes};
 use crate::{Bytes, Error, Method, Progress, Result, Source};
 
@@ -63,9 +63,24 @@ impl Task<'_> {
         }
     }
 
+    /// What the task wants of its folder, for the field with this fingerprint if that is known.
+    pub(super) fn request<'r>(&'r self, fingerprint: Option<&'r str>) -> Request<'r> {
+        let Job { parameters, gauge_files, overwrite, .. } = self.job;
+        Request {
+            folder: &self.folder,
+            parameters,
+            source_checksums: &self.source_checksums,
+            dims: self.dims,
+            fingerprint,
+            overwrite: *overwrite,
+            inputs: gauge_files.iter().map(PathBuf::as_path).chain(self.job.source_files()).collect(),
+            given_spaces: parameters.actions.iter().filter_map(|action| self.given_deflation(action)).collect(),
+        }
+    }
+
     /// The stored deflation space to start from, if the job names one.
     pub(super) fn given_deflation(&self, action: &Action) -> Option<PathBuf> {
-        let (given, name) = (self.job.load_deflation.as_ref()?, deflation_name(action));
+        let (given, name) = (self.job.load_deflation.as_ref()?, names::deflation(action));
         let nested = given.join(self.folder.file_name()?);
         Some(if nested.is_dir() {
             nested.join(name)
@@ -82,6 +97,7 @@ impl Job {
     /// are an error; a file that cannot be used is listed in the plan.
     pub fn plan(&self) -> Result<Plan<'_>> {
         let (world, method) = (self.read.world, self.parameters.solver.method);
+        self.check_same_on_all_ranks()?;
         self.parameters.validate()?;
         Error::unless(!self.gauge_files.is_empty(), || "no gauge file is given".into())?;
         Error::unless(self.load_deflation.is_none() || method.can_deflate(), || {
@@ -102,22 +118,31 @@ impl Job {
         Ok(plan)
     }
 
+    /// Collective: ranks with different jobs would wait for each other at different places.
+    fn check_same_on_all_ranks(&self) -> Result<()> {
+        let mut outline = self.clone();
+        outline.read.world = World::single();
+        let Some(rank) = self.read.world.first_to_differ(format!("{outline:?}").as_bytes()) else { return Ok(()) };
+        Err(Error::Parameter(format!(
+            "rank {rank} has other files or parameters than rank 0; all must start in one folder of a shared file system"
+        )))
+    }
+
+    fn source_files(&self) -> impl Iterator<Item = &Path> {
+        self.parameters.sources.iter().filter_map(|source| match source {
+            Source::File(path) => Some(path.as_path()),
+            _ => None,
+        })
+    }
+
     /// Rank 0 alone reads the source files whole.
     fn source_checksums(&self) -> Result<Vec<String>> {
-        let paths = self
-            .parameters
-            .sources
-            .iter()
-            .filter_map(|source| if let Source::File(path) = source { Some(path) } else { None });
         let world = self.read.world;
-        let checksum = |path: &PathBuf| {
+        let checksum = |path| {
             let file = world.agree(MappedFile::open(path))?;
-            Ok(format!(
-                "{:08x}",
-                world.gather_values(if world.is_root() { crc32fast::hash(file.bytes()) } else { 0 })[0]
-            ))
+            Ok(format!("{:08x}", world.gather_values(if world.is_root() { file.crc32() } else { 0 })[0]))
         };
-        paths.map(checksum).collect()
+        self.source_files().map(checksum).collect()
     }
 
     fn task(&self, file: &Path, folder: PathBuf, allowed: Bytes, checksums: &[String]) -> Result<Task<'_>> {
@@ -130,7 +155,7 @@ impl Job {
         let (dims, action, solver) = (lattice.dims(), &parameters.actions[0], &parameters.solver);
         let columns = parameters.sources.iter().map(|source| source.columns(dims)).sum();
         let gauge_fields = 1 + usize::from(parameters.ape.is_some());
-        let demand = Demand { dims, sites: lattice.region().volume(), columns, gauge_fields, allowed };
+        let demand = Demand { lattice, columns, gauge_fields, allowed };
         let sizes = Sizes::choose(&demand, action, solver)?;
         let undeflated = Sizes { basis: 0, keep: 0, ..sizes };
 
@@ -160,7 +185,8 @@ impl Job {
         };
         let mut spaces = parameters.actions.iter().filter_map(|action| task.given_deflation(action));
         world.agree(spaces.try_for_each(|path| MappedFile::open(&path).map(drop)))?;
-        world.agree(folder::check_can_be_made(&task.folder).and_then(|()| earlier::check(&task)))?;
+        world.agree(folder::check_can_be_made(&task.folder))?;
+        task.request(None).decide(world)?;
         Ok(task)
     }
 }

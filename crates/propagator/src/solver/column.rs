@@ -4,23 +4,31 @@
 //! inner method does, no progress is lost and the result is never worse than what it started from.
 
 use compute::threads;
-use lattice::{Buffer, Dirac, Real, SpinorField};
+use lattice::{Buffer, Dirac, Parity, Real, SpinorField};
 
+use super::accuracy::{Accuracy, MARGIN, Tail, Verdict, masked_norm};
 use crate::report::Solve;
+use crate::slices::SliceNorms;
 
 const CHUNK: usize = 4096;
 const HISTORY_POINTS: usize = 24;
 
 pub struct Column {
     pub source: SpinorField,
+    accuracy: Accuracy,
+    /// The power of two by which b and x are multiplied here, so that their squares stay in range.
+    scale: f64,
+    /// The norm of the source, times `scale`.
     source_norm: f64,
     /// The even-odd system Q x = b.
     b: Buffer<f64>,
     x: Buffer<f64>,
-    /// b − Q x before a round, and the proposal after it.
+    /// Before a round, the part of b − Q x that it is to remove; after it, the proposal.
     pub work: Buffer<f64>,
     /// ‖b − Q x‖ over the norm of the source.
     pub residual: f64,
+    /// Set once `residual` is good enough while some time slice is not.
+    tail: Option<Tail>,
     pub matvecs: usize,
     pub method: &'static str,
     /// Rounds in a row that did not halve the residual.
@@ -30,41 +38,81 @@ pub struct Column {
 
 impl Column {
     /// Collective.
-    pub fn new(dirac: &Dirac<f64>, source: SpinorField, method: &'static str) -> Self {
-        let (b, x, mut work) = (dirac.even_odd_source(&source), dirac.zeros(), dirac.zeros());
+    pub fn new(dirac: &Dirac<f64>, accuracy: Accuracy, source: SpinorField, method: &'static str) -> Self {
+        let norm = source.norm().max(f64::MIN_POSITIVE);
+        let scale = if (1e-9..1e9).contains(&norm) { 1.0 } else { (-norm.log2().round()).exp2() };
+        let mut b = dirac.even_odd_source(&source);
+        rescale(&mut b, scale);
+        let mut work = dirac.zeros();
         let mut square = [subtract_from(&b, &mut work)];
         dirac.lattice().world().sum(&mut square);
-        let source_norm = source.norm().max(f64::MIN_POSITIVE);
-        let residual = square[0].sqrt() / source_norm;
-        Self {
+        let residual = square[0].sqrt() / (scale * norm);
+        let mut column = Self {
             source,
-            source_norm,
+            accuracy,
+            scale,
+            source_norm: scale * norm,
             b,
-            x,
+            x: dirac.zeros(),
             work,
             residual,
+            tail: None,
             matvecs: 0,
             method,
             idle_rounds: 0,
             history: vec![(0, residual)],
-        }
+        };
+        column.find_tail(dirac);
+        column
     }
 
+    /// Collective: goes on from `guess`, if that is better than zero.
+    pub fn start_from(&mut self, dirac: &Dirac<f64>, guess: &SpinorField) {
+        self.work = dirac.pack(guess, Parity::Odd);
+        rescale(&mut self.work, self.scale);
+        Self::judge_proposals(dirac, &mut [self]);
+        self.idle_rounds = 0;
+    }
+
+    pub fn is_solved(&self) -> bool {
+        self.has_small_residual() && self.tail.is_none()
+    }
+
+    fn has_small_residual(&self) -> bool {
+        self.residual <= MARGIN * self.accuracy.tolerance
+    }
+
+    /// Whether only some time slices are left to solve.
+    pub fn is_in_tail(&self) -> bool {
+        self.tail.is_some()
+    }
+
+    /// The norm of `work` before a round.
     pub fn residual_norm(&self) -> f64 {
-        self.residual * self.source_norm
+        self.tail.as_ref().map_or(self.residual * self.source_norm, |tail| tail.norm)
+    }
+
+    /// The factor by which that norm must yet fall.
+    pub fn needed_fall(&self) -> f64 {
+        self.tail.as_ref().map_or(0.9 * self.accuracy.tolerance / self.residual, |tail| tail.needed_fall)
     }
 
     /// Takes in a round's history, whose products count `matvecs` each. Call it before counting them.
     pub fn note_history(&mut self, samples: &[krylov::Sample], matvecs: usize) {
-        let points =
-            samples.iter().map(|sample| (self.matvecs + sample.matvecs * matvecs, sample.residual * self.residual));
-        self.history.extend(points.filter(|(_, residual)| residual.is_finite()));
+        // Work on the tail hardly changes the residual of the whole system.
+        if self.tail.is_none() {
+            let points =
+                samples.iter().map(|sample| (self.matvecs + sample.matvecs * matvecs, sample.residual * self.residual));
+            self.history.extend(points.filter(|(_, residual)| residual.is_finite()));
+        }
     }
 
     /// Makes the proposal from a copy of x, which `correct` is given with the residual norm that the round started at.
     pub fn propose(&mut self, correct: impl FnOnce(&mut [f64], f64)) {
         let norm = self.residual_norm();
-        add_scaled(&mut self.work, 0.0, 1.0, &self.x);
+        threads::for_each_chunk(&mut self.work, CHUNK, |i, work| {
+            work.copy_from_slice(&self.x[i * CHUNK..][..work.len()])
+        });
         correct(&mut self.work, norm);
     }
 
@@ -79,9 +127,13 @@ impl Column {
 
         for ((column, r), square) in columns.iter_mut().zip(residuals).zip(squares) {
             let residual = square.sqrt() / column.source_norm;
+            let fall = match &column.tail {
+                Some(tail) => masked_norm(&dirac.slice_norms(&r), &tail.mask) / tail.norm,
+                None => residual / column.residual,
+            };
             column.matvecs += 1;
-            column.idle_rounds = if residual < 0.5 * column.residual { 0 } else { column.idle_rounds + 1 };
-            if residual < column.residual {
+            column.idle_rounds = if fall < 0.5 { 0 } else { column.idle_rounds + 1 };
+            if fall < 1.0 && residual.is_finite() {
                 column.x = std::mem::replace(&mut column.work, r);
                 column.residual = residual;
             } else {
@@ -89,31 +141,55 @@ impl Column {
                 subtract_from(&column.b, &mut column.work);
                 column.matvecs += 1;
             }
+            column.find_tail(dirac);
         }
     }
 
-    /// Collective: the source, the solution on all sites, and its record with the residual of the full system.
-    pub fn finish(self, dirac: &Dirac<f64>, tolerance: f64) -> (SpinorField, SpinorField, Solve) {
-        let Self { source, source_norm, b, x, work, method, history, .. } = self;
+    /// Collective: if only a tail is left to solve, clears the rest of the residual in `work`.
+    fn find_tail(&mut self, dirac: &Dirac<f64>) {
+        self.tail = None;
+        if self.has_small_residual() && self.accuracy.judges_slices() {
+            let [b, x, r] = [&self.b, &self.x, &self.work].map(|vector| dirac.slice_norms(vector));
+            self.tail = self.accuracy.tail(&SliceNorms { b: &b, x: &x, r: &r }, self.source_norm);
+        }
+        if let Some(tail) = &self.tail {
+            dirac.scale_slices(&mut self.work, &tail.mask);
+        }
+    }
+
+    /// Collective: the source, the solution on all sites, and its record with the residuals of the full system.
+    pub fn finish(self, dirac: &Dirac<f64>) -> (SpinorField, SpinorField, Solve) {
+        let Self { source, accuracy, scale, b, mut x, work, method, history, .. } = self;
         drop((b, work));
+        rescale(&mut x, scale.recip());
         let solution = dirac.full_solution(&source, &x);
-        let residual = dirac.apply(&solution).distance(&source) / source_norm;
+        let Verdict { residual, slice_residual, converged } = accuracy.judge(dirac, &source, &solution);
         // Forming b and the even sites are half a matvec each, and the check is one.
         let matvecs = self.matvecs + 2;
-        let rounded =
-            |(matvecs, residual): (usize, f64)| (matvecs, format!("{residual:.2e}").parse().unwrap_or(residual));
-        let mut next = 0;
-        let is_due = |&(spent, _): &(usize, f64)| {
-            let is_due = spent >= next;
-            next = if is_due { spent + matvecs.div_ceil(HISTORY_POINTS) } else { next };
-            is_due
-        };
-        let history = history.into_iter().filter(is_due).chain([(matvecs, residual)]).map(rounded).collect();
-        (
-            source,
-            solution,
-            Solve { method: method.into(), matvecs, residual, converged: residual <= tolerance, history },
-        )
+        let history = thinned(history, matvecs, residual);
+        let slice_residual = Some(slice_residual);
+        (source, solution, Solve { method: method.into(), matvecs, residual, slice_residual, converged, history })
+    }
+}
+
+/// A few rounded points of `history`, ending at these matvecs and this residual.
+fn thinned(history: Vec<(usize, f64)>, matvecs: usize, residual: f64) -> Vec<(usize, f64)> {
+    let mut points = Vec::new();
+    let mut next_due = 0;
+    for (spent, residual) in history {
+        if spent >= next_due {
+            points.push((spent, residual));
+            next_due = spent + matvecs.div_ceil(HISTORY_POINTS);
+        }
+    }
+    points.push((matvecs, residual));
+    let rounded = |residual: f64| format!("{residual:.2e}").parse().ok().filter(|r: &f64| r.is_finite());
+    points.into_iter().map(|(spent, residual)| (spent, rounded(residual).unwrap_or(residual))).collect()
+}
+
+fn rescale(x: &mut [f64], factor: f64) {
+    if factor != 1.0 {
+        threads::for_each_chunk(x, CHUNK, |_, x| x.iter_mut().for_each(|x| *x *= factor));
     }
 }
 

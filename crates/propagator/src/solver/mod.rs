@@ -1,5 +1,6 @@
 //! Solves M x = b for many b with one Dirac operator.
 
+mod accuracy;
 mod column;
 mod inner;
 mod iteration;
@@ -18,6 +19,7 @@ use compute::Recycling;
 use lattice::internal::Number;
 use lattice::{Action, Dirac, GaugeField, SpinorField};
 
+use self::accuracy::Accuracy;
 use self::inner::{Inner, Working};
 use self::iteration::{Family, Iteration};
 pub use self::options::{Method, SolverOptions};
@@ -25,6 +27,7 @@ pub(crate) use self::sizes::{Demand, Sizes};
 pub use self::watch::Progress;
 pub(crate) use self::watch::Watcher;
 use crate::files::deflation;
+use crate::periodic::Twist;
 use crate::report::{Deflation, Solve};
 use crate::source::field_key;
 use crate::{Bytes, Error, Propagator, Result, Source};
@@ -60,8 +63,7 @@ impl<'g> Solver<'g> {
     pub fn expecting(columns: usize, gauge: &'g GaugeField, action: &Action, options: &SolverOptions) -> Result<Self> {
         let lattice = gauge.lattice();
         let allowed = options.memory.unwrap_or_else(|| Bytes::available(lattice.world()));
-        let demand =
-            Demand { dims: lattice.dims(), sites: lattice.region().volume(), columns, gauge_fields: 1, allowed };
+        let demand = Demand { lattice: *lattice, columns, gauge_fields: 1, allowed };
         options.validate()?;
         Self::with_sizes(Sizes::choose(&demand, action, options)?, columns, gauge, action, options)
     }
@@ -99,7 +101,7 @@ impl<'g> Solver<'g> {
         let (lattice, key) = (self.gauge.lattice(), field_key(self.gauge));
         source.check(lattice)?;
         Error::unless(source.makes_propagators(), || format!("source {source} makes no propagator; run it in a job"))?;
-        let sources = source.fields(&Vec::from_iter(0..12), lattice, key)?;
+        let sources = source.fields(&Vec::from_iter(0..12), lattice, key, Twist::new(&self.action, source.origin()))?;
         let (columns, solves) = self.solve(sources)?.into_iter().unzip();
         Ok(Propagator { columns, solves, action: self.action, origin: source.origin() })
     }
@@ -109,7 +111,7 @@ impl<'g> Solver<'g> {
         let (mut sources, mut results) = (sources.into_iter().peekable(), Vec::new());
         while sources.peek().is_some() {
             let block = sources.by_ref().take(self.block_size()).collect();
-            let solved = self.solve_block(block, &mut |_| ControlFlow::Continue(()))?;
+            let solved = self.solve_block(block, Vec::new(), &mut |_| ControlFlow::Continue(()))?;
             results.extend(solved.into_iter().map(|(_, solution, solve)| (solution, solve)));
         }
         Ok(results)
@@ -142,6 +144,34 @@ impl<'g> Solver<'g> {
         imported.inspect_err(|_| self.inner.forget_pairs())?;
         (self.iteration, self.deflation) = (Iteration::Deflated(family), Some(file.summary));
         Ok(())
+    }
+
+    fn accuracy(&self) -> Accuracy {
+        Accuracy::new(&self.options, &self.action)
+    }
+
+    /// Replaces the residuals in the record of an earlier solve by those of `x` as a solution of M x = b.
+    pub(crate) fn judge_again(&self, b: &SpinorField, x: &SpinorField, record: &mut Solve) {
+        let verdict = self.accuracy().judge(&self.outer, b, x);
+        record.residual = verdict.residual;
+        record.slice_residual = Some(verdict.slice_residual);
+        record.converged = verdict.converged;
+    }
+
+    /// Why solves may miss, if the clover term is to blame.
+    pub(crate) fn clover_warning(&self) -> Option<String> {
+        /// On a smooth field no eigenvalue of the clover term is below about a fifth of the diagonal.
+        const NEARLY_SINGULAR: f64 = 0.05;
+        let block = self.outer.weakest_clover_block()?;
+        (block.eigenvalue < NEARLY_SINGULAR * self.action.diagonal().abs()).then(|| {
+            format!(
+                "at kappa {} the clover term is nearly singular, with an eigenvalue of about {:.0e} at site {:?}, \
+                 which makes the even-odd system very hard; lower csw or kappa, or take a smoother field",
+                self.action.kappa(),
+                block.eigenvalue,
+                block.site
+            )
+        })
     }
 
     /// Makes `auto` deflate from the start.

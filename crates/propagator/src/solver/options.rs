@@ -66,6 +66,9 @@ pub struct SolverOptions {
     pub method: Method,
     /// The residual to reach. Default 1e-10.
     pub tolerance: f64,
+    /// The largest ‖r(t)‖/‖x(t)‖ to allow on any time slice; 0 allows any. Default 10⁴ × `tolerance`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub slice_tolerance: Option<f64>,
     /// The paper's m.
     pub basis: Option<usize>,
     /// The paper's k.
@@ -87,6 +90,7 @@ impl Default for SolverOptions {
         Self {
             method: Method::Auto,
             tolerance: 1e-10,
+            slice_tolerance: None,
             basis: None,
             keep: None,
             reorthogonalization: Reorthogonalization::default(),
@@ -98,6 +102,17 @@ impl Default for SolverOptions {
 }
 
 impl SolverOptions {
+    /// [`slice_tolerance`](Self::slice_tolerance), or its default.
+    pub(crate) fn slice_limit(&self) -> f64 {
+        self.slice_tolerance.unwrap_or(1e4 * self.tolerance)
+    }
+
+    /// Whether both ask for the same results, by whatever means.
+    pub(crate) fn has_tolerances_of(&self, other: &Self) -> bool {
+        let is_same_limit = (self.slice_limit() - other.slice_limit()).abs() <= 1e-12 * self.slice_limit();
+        self.tolerance == other.tolerance && is_same_limit
+    }
+
     pub(crate) fn validate(&self) -> Result<()> {
         const MAX_BASIS: usize = 10_000;
         let tolerance = self.tolerance;
@@ -106,6 +121,10 @@ impl SolverOptions {
         })?;
         Error::unless(tolerance >= 1e-16, || {
             format!("tolerance {tolerance:e} is unreachable: rounding in double precision leaves about 1e-15")
+        })?;
+        let limit = self.slice_limit();
+        Error::unless(limit == 0.0 || (1e-14..f64::INFINITY).contains(&limit), || {
+            format!("slice-tol must be 0, which turns it off, or finite and at least 1e-14, not {limit:e}")
         })?;
         Error::unless(self.max_matvecs > 0, || "max-matvecs must be at least 1".into())?;
         let (basis, keep) = (self.basis.unwrap_or(MAX_BASIS), self.keep.unwrap_or(1));

@@ -78,16 +78,15 @@ mod tests {
     use super::*;
 
     #[test]
-    fn refining_on_a_square_goes_on_until_the_lowest_pair_is_found() {
+    fn refining_on_a_square_ends_soon_after_the_low_pairs_are_found_and_not_before() {
         let entries: Vec<f64> = (1..=2000).map(|i| (f64::from(i) / 2000.0).powi(2)).collect();
-        let lowest = entries[0];
         let a = krylov::from_fn(2000, |x: &[f64], y: &mut [f64]| (0..2000).for_each(|i| y[i] = entries[i] * x[i]));
-        let options = Options::default().with_basis(160, 48).with_cycles(8);
+        let options = Options::default().with_basis(160, 48).with_cycles(80);
         let cycles = krylov::lan_dr(&a, Problem::new(&[1.0; 2000]), &options).unwrap().cycles;
-        assert_eq!(cycles.len(), 8);
-        for cycle in cycles {
-            assert!(cycle.values[0] > 1.5 * lowest);
-            assert!(settled_pairs(&cycle, true) == 0 && !has_refined_enough(&cycle, 112, 12, true, 1e-10));
-        }
+        let has_found = |cycle: &Cycle, pairs| (0..pairs).all(|i| cycle.values[i] < 1.01 * entries[i]);
+        let all_found = cycles.iter().position(|cycle| has_found(cycle, 44)).unwrap();
+        let last = cycles.iter().position(|cycle| has_refined_enough(cycle, 112, 12, true, 1e-10)).unwrap();
+        assert!(has_found(&cycles[last], 24) && last <= all_found + 5, "{last} and {all_found}");
+        assert!(cycles[..8].iter().all(|cycle| !has_found(cycle, 1) && settled_pairs(cycle, true) == 0));
     }
 }

@@ -19,19 +19,27 @@ use crate::{Error, Result};
 
 use super::{Method, Progress, Sizes, Solved, Solver, Watcher, policy, polynomial};
 
-/// The even-odd residual is brought this far below the tolerance, so that rounding in the full one cannot exceed it.
-const MARGIN: f64 = 0.98;
 /// Below this residual, a round that gains nothing has met rounding, which is not the method's fault.
 const ROUNDING: f64 = 1e-13;
 
 impl Solver<'_> {
-    pub(crate) fn solve_block(&mut self, sources: Vec<SpinorField>, watcher: Watcher<'_>) -> Result<Vec<Solved>> {
+    pub(crate) fn solve_block(
+        &mut self,
+        sources: Vec<SpinorField>,
+        guesses: Vec<Option<SpinorField>>,
+        watcher: Watcher<'_>,
+    ) -> Result<Vec<Solved>> {
         Error::unless(sources.iter().all(|b| b.lattice() == self.gauge.lattice()), || {
             "a source lives on another lattice".into()
         })?;
         let mut columns: Vec<_> =
-            sources.into_iter().map(|b| Column::new(&self.outer, b, self.iteration.name())).collect();
+            sources.into_iter().map(|b| Column::new(&self.outer, self.accuracy(), b, self.iteration.name())).collect();
         Error::unless(columns.iter().all(|c| c.residual.is_finite()), || "a source holds NaN or an infinity".into())?;
+        for (column, guess) in columns.iter_mut().zip(guesses) {
+            if let Some(guess) = guess {
+                column.start_from(&self.outer, &guess);
+            }
+        }
         self.expected = self.expected.max(self.done + columns.len());
         let is_first_bicgstab = matches!(self.iteration, Iteration::Bicgstab(_)) && !self.has_polynomial;
         if is_first_bicgstab {
@@ -47,15 +55,15 @@ impl Solver<'_> {
             );
         }
         self.done += columns.len();
-        Ok(columns.into_iter().map(|column| column.finish(&self.outer, self.options.tolerance)).collect())
+        Ok(columns.into_iter().map(|column| column.finish(&self.outer)).collect())
     }
 
     /// One round on the columns that need it. Returns whether there were any.
     fn round(&mut self, columns: &mut [Column], watcher: Watcher<'_>) -> Result<bool> {
-        let (target, limit) = (MARGIN * self.options.tolerance, self.options.max_matvecs);
+        let limit = self.options.max_matvecs;
         // One idle round is followed by one in double precision, and a second ends the column.
         let is_open = |(_, column): &(usize, &mut Column)| {
-            column.residual > target && column.idle_rounds < 2 && column.matvecs < limit
+            !column.is_solved() && column.idle_rounds < 2 && column.matvecs < limit
         };
         let (mut numbers, mut open): (Vec<_>, Vec<_>) = (self.done..).zip(columns).filter(is_open).unzip();
         if open.is_empty() {
@@ -75,8 +83,10 @@ impl Solver<'_> {
         let reach = rescue.as_ref().map_or(self.inner.reach(), Inner::reach);
         let options = self.round_options(iteration, &open, reach);
         let progress = Progress { method: iteration.name(), columns: self.expected, ..Progress::default() };
-        let mut watch =
-            Watch::new(self.rules(iteration), watcher, numbers.into_iter().zip(open.iter().map(|c| &**c)), progress);
+        let mut rules = self.rules(iteration);
+        // A tail takes its many matvecs for its depth, not for low modes.
+        rules.budget = rules.budget.filter(|_| !open.iter().any(|column| column.is_in_tail()));
+        let mut watch = Watch::new(rules, watcher, numbers.into_iter().zip(open.iter().map(|c| &**c)), progress);
 
         let inner: &mut dyn Inner = rescue.as_mut().map_or(&mut *self.inner, |rescue| rescue);
         let round = inner.round(iteration, &self.outer, &mut open, &options, &mut |progress| watch.see(progress))?;
@@ -89,7 +99,8 @@ impl Solver<'_> {
             .filter(|column| !column.method.ends_with("-dr"))
             .for_each(|column| column.method = iteration.name());
 
-        let is_idle = open.iter().any(|column| column.idle_rounds > 0 && column.residual > ROUNDING);
+        let is_idle =
+            open.iter().any(|column| column.idle_rounds > 0 && column.residual > ROUNDING && !column.is_in_tail());
         match (iteration, watch.halt) {
             (Iteration::Restarted(family), _) => self.adopt_deflation(family, round),
             (_, Some(Halt::TooSlow(matvecs, residual))) => {
@@ -107,8 +118,8 @@ impl Solver<'_> {
     }
 
     fn round_options(&self, iteration: Iteration, open: &[&mut Column], reach: f64) -> krylov::Options {
-        let worst = open.iter().fold(0.0, |worst, column| column.residual.max(worst));
-        let needed = 0.9 * self.options.tolerance / worst;
+        let needed =
+            open.iter().map(|column| column.needed_fall()).fold(f64::INFINITY, f64::min).max(f64::MIN_POSITIVE);
         let rounds = (needed.ln() / reach.ln()).ceil().max(1.0);
         let spent = open.iter().fold(usize::MAX, |least, column| column.matvecs.min(least));
         let mut allowed = self.options.max_matvecs - spent;

@@ -13,6 +13,7 @@ use serde::{Deserialize, Serialize};
 
 pub use self::noise::Noise;
 use crate::files::StoredColumns;
+use crate::periodic::Twist;
 use crate::{Error, Momentum, Result};
 
 /// A source, written as on the command line in text and in JSON.
@@ -99,7 +100,22 @@ impl Source {
     }
 
     /// Collective: these columns, before any smearing. `key` stands for the gauge field.
-    pub(crate) fn fields(&self, columns: &[usize], lattice: &Lattice, key: u64) -> Result<Vec<SpinorField>> {
+    pub(crate) fn fields(
+        &self,
+        columns: &[usize],
+        lattice: &Lattice,
+        key: u64,
+        twist: Twist,
+    ) -> Result<Vec<SpinorField>> {
+        let mut fields = self.profiles(columns, lattice, key)?;
+        // A file holds ψ already.
+        if !matches!(self, Self::File(_)) {
+            fields.iter_mut().for_each(|field| twist.apply(field));
+        }
+        Ok(fields)
+    }
+
+    fn profiles(&self, columns: &[usize], lattice: &Lattice, key: u64) -> Result<Vec<SpinorField>> {
         let (region, origin, columns) = (lattice.region(), self.origin(), columns.iter().copied());
         let with_profile = |profile: &(dyn Fn(Coords) -> Complex64 + Sync)| {
             let field = |index: usize| {

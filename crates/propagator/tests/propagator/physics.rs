@@ -1,6 +1,6 @@
 use std::f64::consts::{PI, TAU};
 
-use lattice::{Action, Complex64, Coords, Gamma, GaugeField, Su3};
+use lattice::{Action, Complex64, Coords, Gamma, GaugeField, ReferenceDirac, Su3};
 use propagator::report::PropagatorReport;
 use propagator::{EigenOptions, Eigenpairs, Parameters, Solver, SolverOptions, Source, Steps};
 
@@ -124,17 +124,69 @@ fn correlators_are_gauge_invariant() {
     assert_same_correlators(&before.propagators[0], &after.propagators[0]);
 }
 
+/// Phases at every boundary, and each kind of smearing.
+fn twisted(source: &str) -> impl Iterator<Item = Parameters> {
+    let mut all = smeared(source);
+    all.actions[0].boundary = [0.5, 1.0, -0.3, 0.3];
+    let mut without_sink = all.clone();
+    without_sink.smear_sink = false;
+    without_sink.ape = None;
+    let mut plain = without_sink.clone();
+    plain.smear = None;
+    [all, without_sink, plain].into_iter()
+}
+
 #[test]
 fn correlators_follow_a_translation_of_field_and_source() {
     let gauge = thermal_field("4x4x6x8");
-    let shifted = GaugeField::from_fn(gauge.lattice(), |i| gauge.links()[moved(&gauge, i, [1, 2, 3, 5])]);
-    for phase in [1.0, 0.3] {
-        let [before, after] = [(&gauge, "point:1,2,3,5"), (&shifted, "point:0,0,0,0")].map(|(field, source)| {
-            let mut parameters = smeared(source);
-            parameters.actions[0].boundary[3] = phase;
-            run_job(field, &parameters)
-        });
-        assert_same_correlators(&before.propagators[0], &after.propagators[0]);
+    // A wall has no site to count phases from, so it moves by whole wavelengths of the momenta.
+    let cases = [
+        ([1, 2, 3, 5], "point:1,2,3,5", "point:0,0,0,0"),
+        ([2, 2, 3, 5], "wall:5", "wall:0"),
+        ([2, 2, 3, 5], "momentum:6,1,1,2", "momentum:1,1,1,2"),
+    ];
+    for (shift, source, moved_source) in cases {
+        let shifted = GaugeField::from_fn(gauge.lattice(), |i| gauge.links()[moved(&gauge, i, shift)]);
+        for (mut before, mut after) in twisted(source).zip(twisted(moved_source)) {
+            before.momenta = vec![[1, -1, 2]];
+            after.momenta = before.momenta.clone();
+            assert_same_correlators(
+                &run_job(&gauge, &before).propagators[0],
+                &run_job(&shifted, &after).propagators[0],
+            );
+        }
+    }
+}
+
+/// Noise is drawn anew for a moved field, so it is moved as a file, which holds ψ.
+#[test]
+fn noise_and_file_sources_follow_a_translation_too() {
+    const SHIFT: Coords = [1, 2, 3, 0];
+    let gauge = thermal_field("4x4x6x8");
+    let shifted = GaugeField::from_fn(gauge.lattice(), |i| gauge.links()[moved(&gauge, i, SHIFT)]);
+    let region = gauge.lattice().region();
+    let plain = twisted("z4:0").last().unwrap();
+    let action = plain.actions[0];
+    let s = Solver::new(&gauge, &action, &plain.solver).unwrap().propagator(&plain.sources[0]).unwrap();
+    let eta: Vec<_> = s.columns().iter().map(|x| ReferenceDirac::new(&gauge, &action).apply(x)).collect();
+    let angle = |i: usize| {
+        (0..3).map(|k| PI * action.boundary[k] * region.coords(i)[k] as f64 / region.extents()[k] as f64).sum::<f64>()
+    };
+    assert!((0..96).all(|i| ((eta[0].sites()[i][0][0] * Complex64::cis(-angle(i))).powu(4) - 1.0).norm() < 1e-9));
+
+    let header = format!("{:117}\n", "{'descr': '<c16', 'fortran_order': False, 'shape': (8, 6, 4, 4, 4, 3, 12), }");
+    let entry = |n: usize| {
+        let from = moved(&gauge, n / 144, SHIFT);
+        eta[n % 12].sites()[from][n / 36 % 4][n / 12 % 3] * Complex64::cis(angle(n / 144) - angle(from))
+    };
+    let entries: Vec<Complex64> = (0..144 * region.volume()).map(entry).collect();
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, [b"\x93NUMPY\x01\x00\x76\x00", header.as_bytes(), bytemuck::cast_slice(&entries)].concat())
+        .unwrap();
+    for (mut before, mut after) in twisted("z4:0").zip(twisted(&format!("file:{}", file.path().display()))) {
+        before.momenta.clear();
+        after.momenta.clear();
+        assert_same_correlators(&run_job(&gauge, &before).propagators[0], &run_job(&shifted, &after).propagators[0]);
     }
 }
 

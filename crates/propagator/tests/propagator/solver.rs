@@ -1,3 +1,5 @@
+use std::array::from_fn;
+
 use lattice::{Action, GaugeField, ReferenceDirac, SpinorField};
 use propagator::{Bytes, Error, Method, Parameters, Solver, SolverOptions, Source};
 
@@ -114,4 +116,58 @@ fn memory_caps_the_basis() {
     };
     assert!(basis_within(36).unwrap() < basis_within(1000).unwrap());
     assert!(matches!(basis_within(20), Err(Error::Memory { .. })));
+}
+
+/// Σ_n (1 − M/d)ⁿ b/d by the reference operator. It is right on each slice, since no term reaches one by rounding.
+fn hopping_expansion(gauge: &GaugeField, action: &Action, b: &SpinorField) -> SpinorField {
+    let dirac = ReferenceDirac::new(gauge, action);
+    let mut x = SpinorField::zeros(gauge.lattice());
+    for _ in 0..600 {
+        let product = dirac.apply(&x);
+        x = SpinorField::from_fn(gauge.lattice(), |i| {
+            let entry = |field: &SpinorField, spin: usize, colour: usize| field.sites()[i][spin][colour];
+            from_fn(|s| from_fn(|c| entry(&x, s, c) + (entry(b, s, c) - entry(&product, s, c)) / action.diagonal()))
+        });
+    }
+    x
+}
+
+#[test]
+fn a_heavy_quark_is_right_on_every_slice_by_every_method() {
+    let gauge = thermal_field("2x2x2x192");
+    let mut b = SpinorField::zeros(gauge.lattice());
+    b.sites_mut()[8 * 5][1][2] = 1.0.into();
+    // The first tail is below the range of f32, and the second's square is below that of f64.
+    for (kappa, tail) in [(0.1, 1e-38), (0.005, 1e-160)] {
+        let action = Action::from_kappa(kappa).with_clover(0.5);
+        let exact = hopping_expansion(&gauge, &action, &b);
+        assert!((1e-280..tail).contains(&exact.slice_norms()[101]), "{:?}", exact.slice_norms()[101]);
+        for name in Method::NAMES {
+            let mut solver = Solver::new(&gauge, &action, &options(name.parse().unwrap())).unwrap();
+            for (x, solve) in solver.solve([b.clone(), b.clone()]).unwrap() {
+                let errors =
+                    x.slice_distances(&exact).into_iter().zip(exact.slice_norms()).map(|(error, norm)| error / norm);
+                assert!(solve.converged && errors.fold(0.0, f64::max) < 3e-5, "{name}: {solve:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn slices_cost_a_light_quark_nothing_and_may_vanish() {
+    let gauge = thermal_field("4x4x4x16");
+    let action = Action::from_kappa(0.15);
+    let [on, off] = [None, Some(0.0)].map(|limit| {
+        let mut options = SolverOptions::default();
+        options.slice_tolerance = limit;
+        let propagator = Solver::new(&gauge, &action, &options).unwrap().propagator(&ORIGIN).unwrap();
+        propagator.solves().iter().map(|solve| solve.matvecs).collect::<Vec<_>>()
+    });
+    assert_eq!(on, off);
+
+    let mut x = SpinorField::gaussian(gauge.lattice(), 1);
+    x.multiply(|site| f64::from(site[3] == 3).into());
+    let b = ReferenceDirac::new(&gauge, &action).apply(&x);
+    let (found, solve) = Solver::new(&gauge, &action, &SolverOptions::default()).unwrap().solve([b]).unwrap().remove(0);
+    assert!(solve.converged && found.distance(&x) < 1e-10 * x.norm(), "{solve:?}");
 }

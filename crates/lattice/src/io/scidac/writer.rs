@@ -2,10 +2,11 @@
 
 use std::path::Path;
 
+use super::records::EXTENTS;
 use crate::geometry::volume;
 use crate::io::checksum::Checksum;
 use crate::io::lime::{self, MESSAGE_BEGIN, MESSAGE_END};
-use crate::io::xml::document;
+use crate::io::xml::Element;
 use crate::io::{AtomicFile, Number};
 use crate::{Region, Result, World};
 
@@ -29,13 +30,16 @@ pub struct ScidacWriter {
 }
 
 impl ScidacWriter {
-    /// Starts a file whose own XML record is the element `root` with these children.
-    pub fn create(path: &Path, region: &Region, world: World, root: &str, children: &[(&str, String)]) -> Result<Self> {
-        let dims = region.global.map(|extent| format!("{extent} ")).concat();
-        let private = [("version", "1.1".into()), ("spacetime", "4".into()), ("dims", dims), ("volfmt", "0".into())];
+    /// Starts a file whose own XML record is `head`.
+    pub fn create(path: &Path, region: &Region, world: World, head: &Element) -> Result<Self> {
+        let private = Element::new("scidacFile")
+            .with("version", "1.1")
+            .with("spacetime", 4)
+            .with("dims", region.global.map(|extent| format!("{extent} ")).concat())
+            .with("volfmt", 0);
         let mut writer = Self { file: AtomicFile::create(path, world)?, region: *region };
-        writer.text("scidac-private-file-xml", MESSAGE_BEGIN, &document("scidacFile", &private))?;
-        writer.text("scidac-file-xml", MESSAGE_END, &document(root, children))?;
+        writer.text("scidac-private-file-xml", MESSAGE_BEGIN, &private.document())?;
+        writer.text("scidac-file-xml", MESSAGE_END, &head.document())?;
         Ok(writer)
     }
 
@@ -45,41 +49,51 @@ impl ScidacWriter {
         &mut self,
         kind: FieldKind,
         number: Number,
-        (root, children): (&str, &[(&str, String)]),
+        record: &Element,
         encode: impl Fn(usize, Number, &mut [u8]) + Sync,
     ) -> Result<()> {
-        let number = Number { big_endian: true, ..number };
+        let number = if number.bytes == 4 { Number::F32_BIG } else { Number::F64_BIG };
         let letter = if number.bytes == 4 { "F" } else { "D" };
         let (datatype, spins, reals, count) = match kind {
             FieldKind::Gauge => (format!("QDP_{letter}3_ColorMatrix"), 1, 18, 4),
             FieldKind::Spinor => (format!("USQCD_{letter}3_DiracFermion"), 4, 24, 1),
             FieldKind::Propagator => (format!("QDP_{letter}3_DiracPropagator"), 4, 288, 1),
         };
-        let private = [
-            ("version", "1.1".into()),
+        let private = Element::new("scidacRecord")
+            .with("version", "1.1")
             // QIO requires a date; a fixed one keeps equal results equal files.
-            ("date", "Thu Jan  1 00:00:00 1970 UTC".into()),
-            ("recordtype", "0".into()),
-            ("datatype", datatype),
-            ("precision", letter.into()),
-            ("colors", "3".into()),
-            ("spins", spins.to_string()),
-            ("typesize", (reals * number.bytes).to_string()),
-            ("datacount", count.to_string()),
-        ];
-        self.text("scidac-private-record-xml", MESSAGE_BEGIN, &document("scidacRecord", &private))?;
-        self.text("scidac-record-xml", 0, &document(root, children))?;
+            .with("date", "Thu Jan  1 00:00:00 1970 UTC")
+            .with("recordtype", 0)
+            .with("datatype", datatype)
+            .with("precision", letter)
+            .with("colors", 3)
+            .with("spins", spins)
+            .with("typesize", reals * number.bytes)
+            .with("datacount", count);
+        self.text("scidac-private-record-xml", MESSAGE_BEGIN, &private.document())?;
+        self.text("scidac-record-xml", 0, &record.document())?;
         if kind == FieldKind::Gauge {
-            self.text("ildg-format", 0, &crate::io::ildg::format_record(self.region.global, number))?;
+            self.text("ildg-format", 0, &self.ildg_format(number).document())?;
             self.text("ildg-data-lfn", 0, "lfn://")?;
         }
         let site_bytes = reals * count * number.bytes;
-        let record = if kind == FieldKind::Gauge { "ildg-binary-data" } else { "scidac-binary-data" };
-        self.file.append(&lime::header(record, 0, volume(self.region.global) * site_bytes))?;
+        let data_record = if kind == FieldKind::Gauge { "ildg-binary-data" } else { "scidac-binary-data" };
+        self.file.append(&lime::header(data_record, 0, volume(self.region.global) * site_bytes))?;
         let encode = |index, bytes: &mut [u8]| encode(index, number, bytes);
         let [a, b] = self.file.append_checked(&self.region, site_bytes, Checksum::Scidac, &encode)?;
-        let sums = [("version", "1.0".into()), ("suma", format!("{a:x}")), ("sumb", format!("{b:x}"))];
-        self.text("scidac-checksum", MESSAGE_END, &document("scidacChecksum", &sums))
+        let sums = Element::new("scidacChecksum")
+            .with("version", "1.0")
+            .with("suma", format!("{a:x}"))
+            .with("sumb", format!("{b:x}"));
+        self.text("scidac-checksum", MESSAGE_END, &sums.document())
+    }
+
+    fn ildg_format(&self, number: Number) -> Element {
+        let record = Element::new("ildgFormat xmlns=\"http://www.lqcd.org/ildg\"")
+            .with("version", "1.0")
+            .with("field", "su3gauge")
+            .with("precision", 8 * number.bytes);
+        EXTENTS.into_iter().zip(self.region.global).fold(record, |record, (name, extent)| record.with(name, extent))
     }
 
     /// The finished file, to be committed.

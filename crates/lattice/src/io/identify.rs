@@ -1,0 +1,82 @@
+//! Tells a gauge file's format from its content, and looks inside a compressed one.
+
+use super::description::Reading;
+use super::foreign::foreign_kind;
+use super::gzip::Expansion;
+use super::{Format, MappedFile, ildg, lime, milc, nersc, openqcd};
+use crate::{Dims, FileProblem, Result};
+
+/// More than any header, or any run of records that holds no field.
+const HEADER_ROOM: u64 = 2 << 20;
+
+/// The one or two readings that the header allows. `dims` serves a file that does not state its size.
+pub(super) fn readings(bytes: &[u8], dims: Option<Dims>) -> Result<Vec<Reading>, FileProblem> {
+    if bytes.starts_with(nersc::MAGIC) {
+        nersc::readings(bytes)
+    } else if bytes.starts_with(&lime::MAGIC) {
+        Ok(vec![ildg::reading(bytes, dims)?])
+    } else if let Some(reading) = milc::reading(bytes) {
+        Ok(vec![reading?])
+    } else {
+        openqcd::readings(bytes).map_err(|problem| match foreign_kind(bytes) {
+            Some(kind) if matches!(problem, FileProblem::UnknownFormat) => FileProblem::Header(kind.into()),
+            _ => problem,
+        })
+    }
+}
+
+/// The readings that agree with what the user says of the file.
+pub(super) fn as_given(
+    mut readings: Vec<Reading>,
+    dims: Option<Dims>,
+    format: Option<Format>,
+) -> Result<Vec<Reading>, FileProblem> {
+    let found = format!("{} {}", readings[0].format, readings[0].dims);
+    readings.retain(|r| dims.is_none_or(|dims| dims == r.dims) && format.is_none_or(|format| format == r.format));
+    if readings.is_empty() {
+        let asked: Vec<String> = format.iter().map(Format::to_string).chain(dims.map(|d| d.to_string())).collect();
+        return Err(FileProblem::Header(format!("the file is {found}, not {} as given", asked.join(" "))));
+    }
+    Ok(readings)
+}
+
+/// The readings of a compressed file, from its start alone if that will do.
+pub(super) fn readings_of_compressed(mut expansion: Expansion<'_>, dims: Option<Dims>) -> Result<Option<Vec<Reading>>> {
+    expansion.advance(HEADER_ROOM)?;
+    let missing = if expansion.is_complete() { 0 } else { shortfall(&expansion.content()?, dims)? };
+    Ok(readings(expansion.padded(missing)?.bytes(), dims).ok())
+}
+
+/// The content of a compressed gauge file. It may expand to what its header announces, if that fits in memory.
+pub(super) fn expand(mut expansion: Expansion<'_>, dims: Option<Dims>) -> Result<MappedFile> {
+    let mut missing = 0;
+    loop {
+        expansion.advance(missing + HEADER_ROOM)?;
+        let content = expansion.content()?;
+        if expansion.is_complete() {
+            return Ok(content);
+        }
+        missing = shortfall(&content, dims)?;
+    }
+}
+
+/// How many more bytes the header announces than `start` holds.
+fn shortfall(start: &MappedFile, dims: Option<Dims>) -> Result<u64> {
+    let bytes = start.bytes();
+    let refuse = |problem: String| Err(FileProblem::Header(problem).in_file(start.path()));
+    let missing = match readings(bytes, dims) {
+        Err(FileProblem::Length { expected, found }) if expected > found => expected - found,
+        Err(FileProblem::Length { .. }) => return refuse("it expands to more than its header announces".into()),
+        // The start may happen to end where the links or a record do.
+        Ok(_) => 0,
+        Err(_) if bytes.starts_with(&lime::MAGIC) && lime::records(bytes).is_ok() => 0,
+        Err(problem) => return Err(problem.in_file(start.path())),
+    };
+    let whole = missing.saturating_add(bytes.len() as u64);
+    match compute::memory::limit() {
+        Some(limit) if whole > limit as u64 => {
+            refuse(format!("it would expand to {whole} bytes, more than the memory of this machine; unpack it first"))
+        }
+        _ => Ok(missing),
+    }
+}

@@ -1,0 +1,57 @@
+//! The files of a gauge field's output folder.
+//!
+//! ```text
+//! report.json                  appears last, so it means that the task is finished
+//! propagator-*, deflation-*    results
+//! checkpoint/state.json        a report of what is finished so far; it is written before any other file
+//! checkpoint/column-*.lime     the finished columns of the propagator in hand
+//! checkpoint/propagator-*/     the columns of a propagator that has missed its tolerance, for a later run
+//! checkpoint/deflation-*       the deflation space in use
+//! .lock, .owner                the running job's lease
+//! ```
+
+use std::fs;
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+
+use lattice::Action;
+
+use crate::{Error, Result};
+
+pub const CHECKPOINT: &str = "checkpoint";
+pub const STATE: &str = "checkpoint/state.json";
+pub const COLUMN: &str = "column-";
+pub const DEFLATION: &str = "deflation-";
+const PROPAGATOR: &str = "propagator-";
+
+pub fn deflation(action: &Action) -> String {
+    format!("{DEFLATION}k{}.lime", action.kappa())
+}
+
+/// The name of the propagator from a job's `index`-th source, without an ending.
+pub fn propagator(action: &Action, index: usize) -> String {
+    format!("{PROPAGATOR}k{}-s{index}", action.kappa())
+}
+
+pub fn column(index: usize) -> String {
+    format!("{COLUMN}{index:02}.lime")
+}
+
+/// The propagators and deflation spaces in `folder`.
+pub fn results_in(folder: &Path) -> Result<Vec<PathBuf>> {
+    starting_with(folder, &[PROPAGATOR, DEFLATION])
+}
+
+/// The files of ours in `folder` whose names start so.
+pub fn starting_with(folder: &Path, prefixes: &[&str]) -> Result<Vec<PathBuf>> {
+    let entries = match fs::read_dir(folder) {
+        Err(error) if error.kind() == ErrorKind::NotFound => return Ok(Vec::new()),
+        entries => entries.map_err(Error::io(folder))?,
+    };
+    let is_ours = |name: &str| {
+        prefixes.iter().any(|prefix| name.starts_with(prefix))
+            && [".lime", ".npy"].iter().any(|end| name.ends_with(end))
+    };
+    let ours = entries.flatten().filter(|entry| entry.file_name().to_str().is_some_and(is_ours));
+    Ok(ours.map(|entry| entry.path()).collect())
+}
