@@ -27,7 +27,8 @@ fn find_space(dirac: &Dirac<f64>, keep: usize, is_galerkin: bool) -> Result<(Def
 /// D-CG or D-Minres on a second right-hand side; the plain method with an empty space.
 fn solve(dirac: &Dirac<f64>, space: &DeflationSpace<Complex64>, is_galerkin: bool) -> Result<Solution<Complex64>> {
     let q = DiracOperator::new(dirac, Form::EvenOdd);
-    let (mut b, options) = (Buffer::zeros(q.vector_len()), Options::default().with_tolerance(TOLERANCE));
+    let mut b = Buffer::zeros(q.vector_len());
+    let options = Options::default().with_tolerance(TOLERANCE);
     q.randomize(2, &mut b);
     let solution = if is_galerkin { krylov::d_cg } else { krylov::d_minres }(&q, space, Problem::new(&b), &options)?;
     if solution.converged() {
@@ -60,7 +61,8 @@ fn main() -> Result {
 }
 
 fn examples_9_and_11(dirac: &Dirac<f64>) -> Result {
-    let (mut rows, mut curves) = (Vec::new(), [Vec::new(), Vec::new()]);
+    let mut rows = Vec::new();
+    let mut curves = [Vec::new(), Vec::new()];
     for (colour, keep) in [0, 20, 60, 100, 150].into_iter().enumerate() {
         let mut row = keep.to_string();
         for (curves, (name, is_galerkin)) in curves.iter_mut().zip([("CG", true), ("Minres", false)]) {
@@ -83,7 +85,9 @@ fn examples_9_and_11(dirac: &Dirac<f64>) -> Result {
 }
 
 fn five_fields(action: &Action) -> Result {
-    let (mut chain, mut rows, mut curves) = (HeatBath::new("8x8x8x16".parse()?, 6.0, 1)?, Vec::new(), Vec::new());
+    let mut chain = HeatBath::new("8x8x8x16".parse()?, 6.0, 1)?;
+    let mut rows = Vec::new();
+    let mut curves = Vec::new();
     for number in 1..=5 {
         (0..40).for_each(|_| chain.sweep());
         let dirac = &Dirac::new(chain.field(), action)?;

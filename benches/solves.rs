@@ -43,7 +43,8 @@ fn main() -> Result {
         .map(|_| cases.iter().map(|flags| solve(gauge, flags)).collect())
         .collect::<Result<Vec<Vec<_>>>>()?;
     for (i, flags) in cases.iter().enumerate().filter(|_| repeats > 0) {
-        let (seconds, report) = (support::median(rounds.iter().map(|round| round[i].0).collect()), &rounds[0][i].1);
+        let seconds = support::median(rounds.iter().map(|round| round[i].0).collect());
+        let report = &rounds[0][i].1;
         let run = &report.runs[0];
         println!(
             "{flags}: {seconds:.1} s, {} matvecs, {}; {:.2?}",
@@ -56,7 +57,8 @@ fn main() -> Result {
 }
 
 fn solve(gauge: &str, flags: &str) -> Result<(f64, Report)> {
-    let (out, mut command) = (tempfile::tempdir()?, Command::new(PROGRAM));
+    let out = tempfile::tempdir()?;
+    let mut command = Command::new(PROGRAM);
     command
         .args(["solve", "--quiet", "--gauge", gauge])
         .args(flags.split(' '))

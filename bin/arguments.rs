@@ -49,7 +49,7 @@ impl Size {
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Reading the gauge field")]
-pub struct Reading {
+pub struct GaugeFlags {
     /// The lattice size, for a file that does not state it
     #[arg(long, value_name = "XxYxZxT")]
     dims: Option<Size>,
@@ -61,11 +61,13 @@ pub struct Reading {
     ranks: Option<Coords>,
 }
 
-impl Reading {
+impl GaugeFlags {
     pub fn options(&self, world: World) -> Result<ReadOptions> {
         let mut options = ReadOptions::default();
         options.dims = self.dims.map(Size::dims).transpose()?;
-        (options.format, options.world, options.grid) = (self.gauge_format, world, self.ranks);
+        options.format = self.gauge_format;
+        options.world = world;
+        options.grid = self.ranks;
         Ok(options)
     }
 }
@@ -112,7 +114,9 @@ impl Operator {
         let complete = |mut action: Action| {
             [action.csw_space, action.csw_time] =
                 [self.csw_space, self.csw_time].map(|csw| csw.or(self.csw).unwrap_or(0.0));
-            (action.xi0, action.nu, action.boundary) = (self.xi0, self.nu, self.boundary);
+            action.xi0 = self.xi0;
+            action.nu = self.nu;
+            action.boundary = self.boundary;
             action.validate().map(|()| action)
         };
         let actions = bare.map(complete).collect::<lattice::Result<Vec<_>>>()?;
@@ -141,8 +145,8 @@ pub fn check_memory(volume: usize, bytes_per_site: usize, world: World) -> propa
 }
 
 /// Opens a gauge file whose field fits in memory.
-pub fn open_gauge(path: &Path, reading: &Reading, world: World) -> Result<lattice::io::GaugeFile> {
-    let file = lattice::io::GaugeFile::open(path, &reading.options(world)?)?;
+pub fn open_gauge(path: &Path, gauge_flags: &GaugeFlags, world: World) -> Result<lattice::io::GaugeFile> {
+    let file = lattice::io::GaugeFile::open(path, &gauge_flags.options(world)?)?;
     check_memory(file.volume(), size_of::<[lattice::Su3; 4]>(), world)
         .map_err(|error| Failure::in_file(path, error))?;
     Ok(file)

@@ -62,8 +62,8 @@ impl Chart<'_> {
             series.points.iter().copied().filter(|&(x, y, _)| (x + height(y)).is_finite()).collect::<Vec<_>>()
         };
         let all: Vec<_> = self.series.iter().flat_map(visible).collect();
-        let (xs, mut ys) =
-            (span(all.iter().map(|point| point.0), 0.03), span(all.iter().map(|point| height(point.1)), 0.06));
+        let xs = span(all.iter().map(|point| point.0), 0.03);
+        let mut ys = span(all.iter().map(|point| height(point.1)), 0.06);
         if self.is_logarithmic {
             ys = ys.start.floor()..ys.end.ceil();
         }
@@ -99,7 +99,8 @@ impl Chart<'_> {
         let mut entry = 0;
         for series in &self.series {
             let (red, green, blue) = COLOURS[series.colour % COLOURS.len()];
-            let (colour, points) = (RGBColor(red, green, blue), visible(series).into_iter());
+            let colour = RGBColor(red, green, blue);
+            let points = visible(series).into_iter();
             if series.is_scatter {
                 let end = |y: f64| if height(y).is_nan() { ys.start } else { height(y).clamp(ys.start, ys.end) };
                 let bar = |(x, y, error): (f64, f64, f64)| {
@@ -119,7 +120,8 @@ impl Chart<'_> {
                     .draw_series(LineSeries::new(points.map(|(x, y, _)| (x, height(y))), colour.stroke_width(width)))?;
             }
             if !series.label.is_empty() {
-                let (x, y) = ((70 + entry % columns * (560 / columns)) as i32, (18 * (entry / columns)) as i32);
+                let x = (70 + entry % columns * (560 / columns)) as i32;
+                let y = (18 * (entry / columns)) as i32;
                 legend.draw(&Rectangle::new([(x, y + 3), (x + 14, y + 9)], colour.filled()))?;
                 legend.draw(&Text::new(series.label.as_str(), (x + 20, y), ("sans-serif", 15)))?;
                 entry += 1;
@@ -131,7 +133,8 @@ impl Chart<'_> {
 
 /// The range of `values`, widened by this fraction at each end, and never empty.
 fn span(values: impl Iterator<Item = f64> + Clone, margin: f64) -> std::ops::Range<f64> {
-    let (low, high) = (values.clone().reduce(f64::min).unwrap_or(0.0), values.reduce(f64::max).unwrap_or(0.0));
+    let low = values.clone().reduce(f64::min).unwrap_or(0.0);
+    let high = values.reduce(f64::max).unwrap_or(0.0);
     let pad = if high - low > 1e-9 * high.abs() { margin * (high - low) } else { 0.1 * high.abs().max(1.0) };
     low - pad..high + pad
 }

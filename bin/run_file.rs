@@ -32,7 +32,8 @@ pub fn parse(text: &str, path: &Path, command: &Command) -> Result<Vec<Setting>,
     for (key, value) in entries {
         let at_key = |problem: String| format!("line {}: {problem}", line_of(key.span().start));
         let flag = find_flag(key.get_ref(), command).map_err(at_key)?;
-        let (id, name) = (flag.get_id().to_string(), flag.get_long().unwrap_or_default());
+        let id = flag.get_id().to_string();
+        let name = flag.get_long().unwrap_or_default();
         if settings.iter().any(|setting| setting.id == id) {
             return Err(at_key(format!("{name} is set twice")));
         }

@@ -14,9 +14,11 @@ fn main() -> Result {
     let diagonal = (1..=100).map(|i| f64::from(i) / 10.0).chain((11..=4910).map(f64::from));
     let a = SparseMatrix::new(5000, diagonal.enumerate().map(|(i, entry)| (i, i, entry)))?;
     for (name, method) in ["lan_dr", "eigenpairs"].into_iter().zip([krylov::lan_dr, krylov::eigenpairs]) {
-        let (mut seconds, mut matvecs) = (Vec::new(), Vec::new());
+        let mut seconds = Vec::new();
+        let mut matvecs = Vec::new();
         for seed in 1..=5 {
-            let (start, mut options) = (Instant::now(), Options::default().with_eigenpairs(30, 1e-8));
+            let start = Instant::now();
+            let mut options = Options::default().with_eigenpairs(30, 1e-8);
             options.seed = seed;
             let solution = method(&a, Problem::none(), &options)?;
             seconds.push(start.elapsed().as_secs_f64());

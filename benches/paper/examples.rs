@@ -66,7 +66,8 @@ impl Diagonal {
 
     /// Example 8's: the first, and the first plus 1e-3 of each other.
     pub fn related_sides(&self, count: u64) -> Vec<Vec<f64>> {
-        let (first, size) = (self.side(0), |number| if number == 0 { 0.0 } else { 1e-3 });
+        let first = self.side(0);
+        let size = |number| if number == 0 { 0.0 } else { 1e-3 };
         (0..count).map(|n| first.iter().zip(self.side(n)).map(|(b, noise)| b + size(n) * noise).collect()).collect()
     }
 

@@ -33,7 +33,8 @@ fn tables_of_section_4() -> Result {
             .collect::<Vec<_>>()
     };
 
-    let (m1, m3) = (Diagonal::example_1(SEED), Diagonal::example_3(SEED));
+    let m1 = Diagonal::example_1(SEED);
+    let m3 = Diagonal::example_3(SEED);
     let rows = [(RestartOnly, "2.2e-12 5.6e-12 9.9e-9"), (Full, "1.2e-14 6.7e-12 9.9e-9")]
         .map(|(scheme, paper)| format!("{scheme} | {}", beside(paper, &cells(&m1.trial(cycles(100, 40, 57, scheme))))));
     table("table-4.1", "Scheme | Orthogonality | rn1 | rn30", &rows)?;
@@ -55,7 +56,8 @@ fn tables_of_section_4() -> Result {
         "4.8e-12 4.9e-12 1.7e-10 57",
     ];
     let row = |(scheme, paper)| {
-        let (trial, power) = (m3.trial(cycles(120, 40, 12, scheme)), |threshold: f64| threshold.log(f64::EPSILON));
+        let trial = m3.trial(cycles(120, 40, 12, scheme));
+        let power = |threshold: f64| threshold.log(f64::EPSILON);
         let name = match scheme {
             Pro(Some(threshold)) => format!("pro, ε^{:.2}", power(threshold)),
             KPro(Some(threshold)) => format!("k-pro, ε^{:.2}", power(threshold)),
@@ -92,7 +94,8 @@ fn ritz_residual(cycle: &Cycle, rank: usize) -> (f64, f64) {
 }
 
 fn example_1() -> Result<Vec<String>> {
-    let (a, axes) = (Diagonal::example_1(SEED), ["matrix-vector products", "residual norm"]);
+    let a = Diagonal::example_1(SEED);
+    let axes = ["matrix-vector products", "residual norm"];
     let solution = a.lan_dr(&Options::default().with_reorthogonalization(KSo).with_eigenpairs(30, 1e-8));
     let pair = |label: &str, colour, rank, cycles: &[Cycle]| {
         Series::line(label, colour, cycles.iter().map(|cycle| ritz_residual(cycle, rank)))
@@ -144,7 +147,8 @@ fn convergence_figure(name: &str, title: &str, solves: &[(String, Solution<f64>)
 }
 
 fn example_5() -> Vec<String> {
-    let (a, mut options) = (Diagonal::example_5(SEED), cycles(120, 40, 12, KSo));
+    let a = Diagonal::example_5(SEED);
+    let mut options = cycles(120, 40, 12, KSo);
     let plain = a.trial(options.clone());
     options.keep_largest = 1;
     vec![
@@ -165,7 +169,8 @@ fn example_6() -> Result<Vec<String>> {
         [plain()].into_iter().chain(spaces.iter().map(|(label, space)| (label.clone(), a.d_cg(space)))).collect();
     convergence_figure("paper-5.1", "5.1  D-CG after more and more cycles of Lan-DR(100,40)", &by_cycles)?;
 
-    let (b, mut components) = (a.side(1), Vec::new());
+    let b = a.side(1);
+    let mut components = Vec::new();
     for (colour, (label, space)) in (1..).zip(&spaces) {
         let only_project = Problem::new(&b).watch(|_| std::ops::ControlFlow::Break(()));
         let x = &krylov::d_cg(&a, space, only_project, &Options::default())?.columns[0].x;
@@ -225,8 +230,10 @@ fn examples_7_and_8() -> Result<Vec<String>> {
 }
 
 fn example_10() -> Result<Vec<String>> {
-    let (a, mut solves) = (Diagonal::example_10(SEED), Vec::new());
-    let (sides, options) = (a.sides(3), Options::default().with_basis(40, 20).with_eigenpairs(10, 1e-6));
+    let a = Diagonal::example_10(SEED);
+    let mut solves = Vec::new();
+    let sides = a.sides(3);
+    let options = Options::default().with_basis(40, 20).with_eigenpairs(10, 1e-6);
     for (label, method) in ["Minres-DR(40,20)", "Lan-DR(40,20)"].into_iter().zip([krylov::minres_dr, krylov::lan_dr]) {
         let mut solution = method(&a, Problem::new(&sides[0]), &options)?;
         solution

@@ -41,8 +41,9 @@ pub fn figure(name: &str, title: &str, [x_label, y_label]: [&str; 2], series: Ve
 pub fn table(name: &str, headings: &str, rows: &[String]) -> Result {
     let rule = vec!["---"; headings.split('|').count()].join("|");
     let lines: String = rows.iter().map(|row| format!("| {row} |\n")).collect();
-    let (table, mark, path) =
-        (format!("| {headings} |\n|{rule}|\n{lines}"), format!("<!-- {name} -->"), in_repository("docs/paper.md"));
+    let table = format!("| {headings} |\n|{rule}|\n{lines}");
+    let mark = format!("<!-- {name} -->");
+    let path = in_repository("docs/paper.md");
     println!("{name}\n{table}");
     let page = std::fs::read_to_string(&path)?;
     let [before, _, after] = page.split(&mark).collect::<Vec<_>>()[..] else {

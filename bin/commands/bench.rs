@@ -47,7 +47,9 @@ pub fn run(args: &Args, world: World, terminal: &Terminal) -> Result<Exit> {
     bench.measure::<f32>()?;
     bench.measure::<f64>()?;
 
-    let (Bench { isa, kernels, even_odd, .. }, threads, ranks) = (bench, threads::count(), world.size());
+    let Bench { isa, kernels, even_odd, .. } = bench;
+    let threads = threads::count();
+    let ranks = world.size();
     if args.json {
         let json = json!({ "dims": dims, "isa": isa, "threads": threads, "ranks": ranks, "triad_gbytes": triad, "kernels": kernels, "even_odd": even_odd });
         terminal.print(format_args!("{json:#}"))?;
@@ -87,20 +89,25 @@ struct Bench<'a> {
 
 impl Bench<'_> {
     fn measure<T: Precision>(&mut self) -> Result<()> {
-        let (lattice, bits) = (self.gauge.lattice(), 8 * size_of::<T>());
+        let lattice = self.gauge.lattice();
+        let bits = 8 * size_of::<T>();
         let actions = [Action::from_kappa(0.125), Action::from_kappa(0.125).with_clover(1.0)];
         let [wilson, clover] = actions.each_ref().map(|action| Dirac::<T>::new(self.gauge, action));
-        let (wilson, clover, psi) = (wilson?, clover?, SpinorField::gaussian(lattice, 2));
+        let wilson = wilson?;
+        let clover = clover?;
+        let psi = SpinorField::gaussian(lattice, 2);
         self.isa = wilson.isa().name();
         check::<T>(&clover.apply(&psi), &ReferenceDirac::new(self.gauge, &actions[1]).apply(&psi))?;
         // On a field that is zero on even sites, the even part of M is −H/2.
-        let (odd, zero) = (wilson.pack(&psi, Parity::Odd), wilson.zeros());
+        let odd = wilson.pack(&psi, Parity::Odd);
+        let zero = wilson.zeros();
         let reference = ReferenceDirac::new(self.gauge, &actions[0]).apply(&wilson.unpack([&zero, &odd]));
         let mut expected = wilson.pack(&reference, Parity::Even);
         expected.iter_mut().for_each(|number| *number *= T::narrow(-2.0));
 
         for &rhs in self.blocks {
-            let (inputs, mut outputs) = (vec![odd.clone(); rhs], vec![zero.clone(); rhs]);
+            let inputs = vec![odd.clone(); rhs];
+            let mut outputs = vec![zero.clone(); rhs];
             let x: Vec<&[T]> = inputs.iter().map(|vector| &vector[..]).collect();
             let mut y: Vec<&mut [T]> = outputs.iter_mut().map(|vector| &mut vector[..]).collect();
             let [hop] = median_seconds(lattice.world(), |_| wilson.hop(Parity::Even, &x, &mut y));
@@ -152,7 +159,9 @@ fn median_seconds<const N: usize>(world: World, mut work: impl FnMut(usize)) -> 
 fn triad(world: World) -> f64 {
     const CHUNK: usize = 1 << 15;
     let len = ((8 << 20) * threads::count()).min(propagator::Bytes::available(world).0 / 100);
-    let (mut a, b, c) = (Buffer::<f64>::zeros(len), Buffer::<f64>::zeros(len), Buffer::<f64>::zeros(len));
+    let mut a = Buffer::<f64>::zeros(len);
+    let b = Buffer::<f64>::zeros(len);
+    let c = Buffer::<f64>::zeros(len);
     let [seconds] = median_seconds(world, |_| {
         threads::for_each_chunk(&mut a, CHUNK, |i, a| {
             a.iter_mut().zip(b[i * CHUNK..].iter().zip(&c[i * CHUNK..])).for_each(|(a, (b, c))| *a = b + 3.0 * c);

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use lattice::World;
 use lattice::io::Format;
 
-use crate::arguments::{Reading, check_output, open_gauge};
+use crate::arguments::{GaugeFlags, check_output, open_gauge};
 use crate::exit::{Exit, Result};
 use crate::terminal::Terminal;
 
@@ -24,7 +24,7 @@ pub struct Args {
     #[arg(long)]
     overwrite: bool,
     #[command(flatten)]
-    reading: Reading,
+    gauge_flags: GaugeFlags,
 }
 
 pub fn writable_format(text: &str) -> std::result::Result<Format, &'static str> {
@@ -33,7 +33,7 @@ pub fn writable_format(text: &str) -> std::result::Result<Format, &'static str> 
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<Exit> {
-    let file = open_gauge(&args.input, &args.reading, World::single())?;
+    let file = open_gauge(&args.input, &args.gauge_flags, World::single())?;
     check_output(&args.output, args.overwrite)?;
     let (field, info) = file.read()?;
     info.warnings.iter().for_each(|warning| tracing::warn!("{}: {warning}", args.input.display()));

@@ -39,7 +39,8 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Exit> {
     ))?;
 
     let mut parameters = Parameters::default();
-    (parameters.actions, parameters.solver.method) = (vec![Action::from_kappa(KAPPA)], Method::MinresDr);
+    parameters.actions = vec![Action::from_kappa(KAPPA)];
+    parameters.solver.method = Method::MinresDr;
     let (exit, report) =
         solve::execute(&Job::new(vec![gauge_file], parameters, out.into()), &Stop::arm(None)?, terminal)?;
     if let Some(entry) = report.as_ref().and_then(|report| report.propagators.first()) {

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use lattice::World;
 use propagator::{Bytes, EigenOptions, Eigenpairs};
 
-use crate::arguments::{Operator, Reading, check_output, open_gauge};
+use crate::arguments::{GaugeFlags, Operator, check_output, open_gauge};
 use crate::exit::{self, Exit, Failure, Result};
 use crate::terminal::Terminal;
 
@@ -36,7 +36,7 @@ pub struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    reading: Reading,
+    gauge_flags: GaugeFlags,
     #[command(flatten)]
     operator: Operator,
 }
@@ -44,8 +44,11 @@ pub struct Args {
 pub fn run(args: &Args, world: World, terminal: &Terminal) -> Result<Exit> {
     let [action] = args.operator.actions()?[..] else { return Err(Failure::usage("eigen takes one kappa or mass")) };
     let mut options = EigenOptions::default();
-    (options.count, options.tolerance, options.basis, options.memory) = (args.count, args.tol, args.basis, args.memory);
-    let file = open_gauge(&args.gauge, &args.reading, world)?;
+    options.count = args.count;
+    options.tolerance = args.tol;
+    options.basis = args.basis;
+    options.memory = args.memory;
+    let file = open_gauge(&args.gauge, &args.gauge_flags, world)?;
     options.sizes(&file.lattice()?)?;
     exit::agree(world, args.vectors.iter().try_for_each(|path| check_output(path, args.overwrite)))?;
 

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use lattice::World;
 
-use crate::arguments::{Reading, open_gauge};
+use crate::arguments::{GaugeFlags, open_gauge};
 use crate::exit::{Exit, Result};
 use crate::terminal::Terminal;
 
@@ -16,11 +16,11 @@ pub struct Args {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
-    reading: Reading,
+    gauge_flags: GaugeFlags,
 }
 
 pub fn run(args: &Args, world: World, terminal: &Terminal) -> Result<Exit> {
-    let (_, info) = open_gauge(&args.file, &args.reading, world)?.read()?;
+    let (_, info) = open_gauge(&args.file, &args.gauge_flags, world)?.read()?;
     info.warnings.iter().for_each(|warning| tracing::warn!("{}: {warning}", args.file.display()));
     if args.json {
         terminal.print(serde_json::to_string_pretty(&info)?)?;

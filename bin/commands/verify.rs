@@ -21,7 +21,8 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, world: World, terminal: &Terminal) -> Result<Exit> {
-    let (mut exit, mut checks) = (Exit::Done, Vec::new());
+    let mut exit = Exit::Done;
+    let mut checks = Vec::new();
     for path in &args.paths {
         terminal.status(|| format!("verifying {}", path.display()));
         match propagator::verify(path, args.gauge.as_deref(), world) {

@@ -17,7 +17,8 @@ libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
     let _ = Analysis::of_folder(folder.path(), &Default::default());
 
     let mut options = SolverOptions::default();
-    (options.max_matvecs, options.memory) = (1, Some(propagator::Bytes(1 << 30)));
+    options.max_matvecs = 1;
+    options.memory = Some(propagator::Bytes(1 << 30));
     let mut solver = Solver::new(&GAUGE, &Action::from_kappa(0.12).with_clover(1.0), &options).unwrap();
     let _ = solver.load_deflation(&path);
     let _ = solver.propagator(&Source::File(path));

@@ -174,3 +174,34 @@ fn writes_that_a_file_system_loses_are_repeated_or_reported() {
     sandbox.ok("verify 4/g");
     assert!(expect(1, &run(1)).1.contains("does not give back"));
 }
+
+/// The test starts itself on six ranks, which split into two communicators and place themselves in reverse order.
+#[test]
+fn a_callers_communicator_and_rank_map_give_one_processs_solution() {
+    use lattice::mpi::topology::{Color, Communicator};
+    use lattice::{Action, GaugeField, Lattice, SpinorField, World};
+    use propagator::{Solver, SolverOptions};
+
+    if std::env::var_os("OMPI_COMM_WORLD_RANK").is_none() {
+        let sandbox = Sandbox::with_field("4x4x4x12");
+        let program = std::env::current_exe().unwrap();
+        let script = format!("exec {program:?} a_callers_communicator");
+        let (printed, _) = expect(0, &mpirun(&sandbox, 6, &script).output().unwrap());
+        return assert_eq!(printed.matches("1 passed").count(), 6, "{printed}");
+    }
+    let (universe, _) = lattice::mpi::initialize_with_threading(lattice::mpi::Threading::Funneled).unwrap();
+    let half = universe.world().rank() % 2;
+    let world = World::from_communicator(&universe.world().split_by_color(Color::with_value(half)).unwrap());
+    let action = Action::from_kappa(0.12 + 0.01 * f64::from(half));
+    let solve = |gauge: &GaugeField| {
+        let b = SpinorField::gaussian(gauge.lattice(), 5);
+        Solver::new(gauge, &action, &SolverOptions::default()).unwrap().solve([b]).unwrap().remove(0).0
+    };
+    let whole = GaugeField::load("g").unwrap();
+    let split = Lattice::split_at(whole.lattice().dims(), world, [1, 1, 1, 3], [0, 0, 0, 2 - world.rank()]).unwrap();
+    let part = GaugeField::from_fn(&split, |site| whole.links()[split.region().global_index(site)]);
+    let expected = solve(&whole);
+    let expected = SpinorField::from_fn(&split, |site| expected.sites()[split.region().global_index(site)]);
+    assert_eq!(split.region().coords(0), [0, 0, 0, 4 * (2 - world.rank())]);
+    assert!(solve(&part).distance(&expected) < 1e-8 * expected.norm());
+}

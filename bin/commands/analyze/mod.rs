@@ -40,8 +40,9 @@ fn parse_window(text: &str) -> std::result::Result<RangeInclusive<usize>, &'stat
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<Exit> {
     let mut options = AnalysisOptions::default();
-    (options.bin, options.window, options.nucleon_window) =
-        (Some(args.bin), args.fit.clone(), args.fit_nucleon.clone());
+    options.bin = Some(args.bin);
+    options.window = args.fit.clone();
+    options.nucleon_window = args.fit_nucleon.clone();
     let analysis = Analysis::of_folder(&args.folder, &options)?;
     terminal.print(tables::text(&analysis))?;
 

@@ -1,6 +1,6 @@
 //! An analysis as one HTML page that needs no other file and no script.
 
-use lattice::internal::escape_xml;
+use html_escape::encode_text;
 use propagator::analysis::{Analysis, Channel, ChiralFit, Estimate};
 
 use super::tables;
@@ -15,26 +15,26 @@ pub fn html(analysis: &Analysis, title: &str) -> Result<String> {
     let row = |tag: &str, cells: &[String]| {
         format!(
             "<tr>{}</tr>\n",
-            cells.iter().map(|cell| format!("<{tag}>{}</{tag}>", escape_xml(cell))).collect::<String>()
+            cells.iter().map(|cell| format!("<{tag}>{}</{tag}>", encode_text(cell))).collect::<String>()
         )
     };
     let mut page = format!(
         "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\"><title>{0}</title><style>{STYLE}</style></head><body>\n\
          <h1>{0}</h1>\n<p>{1}</p>\n<h2>Masses in lattice units</h2>\n<table>\n{2}{3}</table>\n",
-        escape_xml(title),
-        escape_xml(&tables::overview(analysis)),
+        encode_text(title),
+        encode_text(&tables::overview(analysis)),
         row("th", &tables::MASS_HEADINGS.map(String::from)),
         tables::mass_rows(analysis).iter().map(|cells| row("td", cells)).collect::<String>(),
     );
     for (fit, sentence) in analysis.chiral_fits.iter().zip(tables::chiral_lines(analysis)) {
-        page += &format!("<p>{}.</p>\n{}", escape_xml(&sentence), chiral_chart(fit).to_svg()?);
+        page += &format!("<p>{}.</p>\n{}", encode_text(&sentence), chiral_chart(fit).to_svg()?);
     }
     for group in analysis.channels.chunk_by(|a, b| (a.kappa, &a.source, a.momentum) == (b.kappa, &b.source, b.momentum))
     {
         let fitted: Vec<&Channel> = group.iter().filter(|channel| channel.fit.is_some()).collect();
         let Channel { kappa, source, momentum, .. } = &group[0];
         if fitted.iter().any(|channel| channel.name == "pion") {
-            page += &format!("<h2>κ = {kappa}, {} source, momentum {momentum:?}</h2>\n", escape_xml(source));
+            page += &format!("<h2>κ = {kappa}, {} source, momentum {momentum:?}</h2>\n", encode_text(source));
             page += &(correlator_chart(&fitted).to_svg()? + &effective_mass_chart(&fitted).to_svg()?);
         } else if let Some(pcac) = fitted.first() {
             page += &effective_mass_chart(&[pcac]).to_svg()?;

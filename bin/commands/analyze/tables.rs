@@ -19,7 +19,8 @@ pub fn with_error(Estimate { value, error, .. }: Estimate) -> String {
 }
 
 pub fn overview(analysis: &Analysis) -> String {
-    let (count, dims) = (analysis.reports.len(), analysis.reports[0].gauge.dims);
+    let count = analysis.reports.len();
+    let dims = analysis.reports[0].gauge.dims;
     let errors = if count > 1 { format!("jackknife bins of {}", analysis.bin) } else { "too few for errors".into() };
     format!("{count} configuration(s) of {dims}, {errors}, plaquette {}", with_error(analysis.plaquette))
 }
@@ -27,8 +28,8 @@ pub fn overview(analysis: &Analysis) -> String {
 pub fn mass_rows(analysis: &Analysis) -> Vec<[String; 6]> {
     let row = |channel: &Channel| {
         let (window, mass) = channel.fit.as_ref()?;
-        let (momentum, window) =
-            (channel.momentum.map(|p| p.to_string()).join(","), format!("{}:{}", window.start(), window.end()));
+        let momentum = channel.momentum.map(|p| p.to_string()).join(",");
+        let window = format!("{}:{}", window.start(), window.end());
         Some([
             channel.kappa.to_string(),
             channel.source.clone(),

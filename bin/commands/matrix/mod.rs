@@ -38,7 +38,8 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Exit> {
         .keep
         .unwrap_or((count + count / 3).max(40).min(args.basis.map_or(usize::MAX, |basis| (basis / 2).max(count))));
     let mut options = Options::default().with_basis(args.basis.unwrap_or(keep.saturating_add(60)), keep);
-    (options.tolerance, options.reorthogonalization) = (args.tol, args.reorth);
+    options.tolerance = args.tol;
+    options.reorthogonalization = args.reorth;
     options.max_matvecs = args.max_matvecs.or((a.rows < 5000).then_some(100_000));
     options.validate()?;
 
@@ -74,7 +75,8 @@ impl Work<'_> {
         S: Scalar + Into<Complex64>,
         SparseMatrix<S>: Operator<Scalar = S>,
     {
-        let (args, n) = (self.args, self.a.rows);
+        let args = self.args;
+        let n = self.a.rows;
         let a = SparseMatrix::new(n, self.a.entries.iter().map(|&(row, column, z)| (row, column, narrow(z))))?;
         let mut sides = vec![vec![narrow(Complex64::ZERO); n]; self.b.map_or(0, |b| b.columns)];
         self.b.iter().flat_map(|b| &b.entries).for_each(|&(row, column, z)| sides[column][row] = narrow(z));

@@ -9,7 +9,7 @@ use krylov::Reorthogonalization;
 use lattice::World;
 use propagator::{Bytes, Job, Method, Momentum, Parameters, Shard, Source, Steps};
 
-use crate::arguments::{Operator, Reading, numbers, read_text};
+use crate::arguments::{GaugeFlags, Operator, numbers, read_text};
 use crate::exit::{Failure, Result};
 use crate::run_file;
 use crate::stop::parse_duration;
@@ -29,7 +29,7 @@ pub struct Args {
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     gauge_list: Option<PathBuf>,
     #[command(flatten)]
-    reading: Reading,
+    gauge_flags: GaugeFlags,
     #[command(flatten)]
     operator: Operator,
     #[command(flatten)]
@@ -165,13 +165,19 @@ impl Args {
         let mut parameters = Parameters::default();
         parameters.actions = self.operator.actions()?;
         parameters.sources = sources.source.iter().map(with_absolute_path).collect();
-        (parameters.smear, parameters.ape, parameters.smear_sink) = (sources.smear, sources.ape, sources.smear_sink);
+        parameters.smear = sources.smear;
+        parameters.ape = sources.ape;
+        parameters.smear_sink = sources.smear_sink;
         parameters.momenta.clone_from(&sources.momentum);
         let options = &mut parameters.solver;
-        (options.method, options.tolerance, options.basis, options.keep) =
-            (solver.solver, solver.tol, solver.basis, solver.keep);
-        (options.reorthogonalization, options.double) = (solver.reorth, solver.double);
-        (options.max_matvecs, options.memory) = (solver.max_matvecs, solver.memory);
+        options.method = solver.solver;
+        options.tolerance = solver.tol;
+        options.basis = solver.basis;
+        options.keep = solver.keep;
+        options.reorthogonalization = solver.reorth;
+        options.double = solver.double;
+        options.max_matvecs = solver.max_matvecs;
+        options.memory = solver.memory;
         options.slice_tolerance = solver.slice_tol;
         parameters.save_deflation = solver.save_deflation;
         parameters.write = output.write.iter().filter_map(|name| name.parse().ok()).collect();
@@ -184,7 +190,9 @@ impl Args {
             ["32", "f32", "single"].contains(&output.write_precision.to_ascii_lowercase().as_str());
 
         let mut job = Job::new(self.gauge_files()?, parameters, output.out.clone());
-        (job.read, job.overwrite, job.shard) = (self.reading.options(world)?, output.overwrite, output.shard);
+        job.read = self.gauge_flags.options(world)?;
+        job.overwrite = output.overwrite;
+        job.shard = output.shard;
         job.load_deflation.clone_from(&solver.load_deflation);
         Ok(job)
     }
@@ -193,7 +201,8 @@ impl Args {
     fn gauge_files(&self) -> Result<Vec<PathBuf>> {
         let mut names = self.gauge.clone();
         if let Some(list) = &self.gauge_list {
-            let (text, folder) = (read_text(list)?, list.parent().unwrap_or(Path::new("")));
+            let text = read_text(list)?;
+            let folder = list.parent().unwrap_or(Path::new(""));
             let lines = text.lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('#'));
             names.extend(lines.map(|line| run_file::pattern_in(folder, line)));
         }

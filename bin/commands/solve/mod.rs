@@ -51,7 +51,8 @@ fn describe(job: &Job, terminal: &Terminal) -> Result<Exit> {
 
 /// Runs the job. Returns the last report too.
 pub fn execute(job: &Job, stop: &Stop, terminal: &Terminal) -> Result<(Exit, Option<Report>)> {
-    let ((tasks, mut exit), mut last) = (plan(job, terminal)?, None);
+    let (tasks, mut exit) = plan(job, terminal)?;
+    let mut last = None;
     for task in tasks {
         terminal.status(|| format!("reading {}", task.gauge_file.display()));
         let status = task.run(|progress| {

@@ -1,13 +1,14 @@
 //! Raw memory under a [`Buffer`](crate::Buffer): huge pages for large blocks, and their reuse.
 //!
 //! Fresh pages cost a fault and a clearing each, which is a twentieth of a solve that frees and allocates its vectors
-//! in every round. So while a [`Recycling`] lives, large blocks are kept when freed. A block of a new size first gives
-//! back as much kept memory, so the peak stays what it would have been.
+//! in every round. So a [`Pool`] keeps the blocks that it gave out when they are freed, and while a [`Recycling`] lives,
+//! all large blocks come from one. A block of a new size first gives back as much kept memory, so the peak stays what
+//! it would have been.
 #![allow(unsafe_code)]
 
 use std::alloc::{self, Layout};
 use std::ptr::NonNull;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 
 pub const CACHE_LINE: usize = 64;
 pub const HUGE_PAGE: usize = 2 << 20;
@@ -49,73 +50,87 @@ impl Drop for Allocation {
     }
 }
 
-struct Spares {
-    recyclers: usize,
-    allocations: Vec<Allocation>,
+type Spares = Mutex<Vec<Allocation>>;
+
+fn lock<V>(mutex: &Mutex<V>) -> MutexGuard<'_, V> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-fn spares() -> MutexGuard<'static, Spares> {
-    static SPARES: Mutex<Spares> = Mutex::new(Spares { recyclers: 0, allocations: Vec::new() });
-    SPARES.lock().unwrap_or_else(PoisonError::into_inner)
+/// Memory that buffers return to when they are dropped. It is freed with the last clone of the pool.
+#[derive(Clone, Default)]
+pub struct Pool(Arc<Spares>);
+
+impl std::fmt::Debug for Pool {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "Pool({} spare blocks)", lock(&self.0).len())
+    }
 }
+
+/// The pool of all large blocks, while there is one.
+static SHARED_POOL: Mutex<Weak<Spares>> = Mutex::new(Weak::new());
 
 /// While one of these lives, the memory of large buffers is reused. The last one to be dropped frees it.
 #[derive(Debug)]
-pub struct Recycling(());
+pub struct Recycling {
+    _pool: Pool,
+}
 
 impl Recycling {
     /// Starts it.
     pub fn start() -> Self {
-        spares().recyclers += 1;
-        Self(())
+        let mut shared = lock(&SHARED_POOL);
+        let pool = Pool(shared.upgrade().unwrap_or_default());
+        *shared = Arc::downgrade(&pool.0);
+        Self { _pool: pool }
     }
 }
 
-impl Drop for Recycling {
-    fn drop(&mut self) {
-        let mut spares = spares();
-        spares.recyclers -= 1;
-        if spares.recyclers == 0 {
-            spares.allocations.clear();
-        }
-    }
+/// An allocation that may be kept for reuse.
+pub struct Block {
+    /// `None` only while being dropped.
+    allocation: Option<Allocation>,
+    home: Weak<Spares>,
 }
-
-/// An allocation that may be kept for reuse. It is `None` only while being dropped.
-pub struct Block(Option<Allocation>);
 
 impl Block {
-    pub fn small(bytes: usize) -> Self {
-        Self(Some(Allocation::new(bytes, CACHE_LINE)))
-    }
-
-    pub fn huge(bytes: usize) -> Self {
-        let kept = &mut spares().allocations;
-        if let Some(index) = kept.iter().rposition(|spare| spare.layout.size() == bytes) {
-            return Self(Some(kept.remove(index)));
-        }
-        let mut freed = 0;
-        while freed < bytes && !kept.is_empty() {
-            freed += kept.remove(0).layout.size();
-        }
-        let allocation = Allocation::new(bytes, HUGE_PAGE);
-        #[cfg(target_os = "linux")]
-        allocation.advise_if_huge(libc::MADV_HUGEPAGE);
-        Self(Some(allocation))
+    /// `align` is [`CACHE_LINE`] or [`HUGE_PAGE`].
+    pub fn new(bytes: usize, align: usize, pool: Option<&Pool>) -> Self {
+        let home = match pool {
+            Some(pool) => Arc::downgrade(&pool.0),
+            None if align == HUGE_PAGE => lock(&SHARED_POOL).clone(),
+            None => Weak::new(),
+        };
+        let spare = home.upgrade().and_then(|spares| take_or_make_room(&mut lock(&spares), bytes, align));
+        let allocation = spare.unwrap_or_else(|| {
+            let fresh = Allocation::new(bytes, align);
+            #[cfg(target_os = "linux")]
+            fresh.advise_if_huge(libc::MADV_HUGEPAGE);
+            fresh
+        });
+        Self { allocation: Some(allocation), home }
     }
 
     pub fn start(&self) -> NonNull<u8> {
-        self.0.as_ref().map_or(NonNull::dangling(), |allocation| allocation.start)
+        self.allocation.as_ref().map_or(NonNull::dangling(), |allocation| allocation.start)
     }
+}
+
+fn take_or_make_room(spares: &mut Vec<Allocation>, bytes: usize, align: usize) -> Option<Allocation> {
+    if let Some(index) = spares.iter().rposition(|spare| spare.layout.size() == bytes && spare.layout.align() == align)
+    {
+        return Some(spares.remove(index));
+    }
+    let mut freed = 0;
+    while freed < bytes && !spares.is_empty() {
+        freed += spares.remove(0).layout.size();
+    }
+    None
 }
 
 impl Drop for Block {
     fn drop(&mut self) {
-        if let Some(allocation) = self.0.take().filter(|allocation| allocation.layout.align() == HUGE_PAGE) {
-            let mut spares = spares();
-            if spares.recyclers > 0 {
-                spares.allocations.push(allocation);
-            }
+        if let Some(spares) = self.home.upgrade() {
+            lock(&spares).extend(self.allocation.take());
         }
     }
 }

@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use bytemuck::Pod;
 
-use crate::block::{Block, CACHE_LINE, HUGE_PAGE};
+use crate::block::{Block, CACHE_LINE, HUGE_PAGE, Pool};
 use crate::threads;
 
 const STAGGERS: usize = 32;
@@ -31,11 +31,20 @@ unsafe impl<T: Sync> Sync for Buffer<T> {}
 impl<T: Pod + Send + Sync> Buffer<T> {
     /// `len` zeros.
     pub fn zeros(len: usize) -> Self {
+        Self::zeros_in(None, len)
+    }
+
+    /// The same in memory from `pool`, if one is given.
+    #[doc(hidden)]
+    pub fn zeros_in(pool: Option<&Pool>, len: usize) -> Self {
         let bytes = len.checked_mul(size_of::<T>()).expect("buffer size overflows");
         let huge = bytes >= 2 * HUGE_PAGE;
         assert!(align_of::<T>() <= CACHE_LINE);
-        let (offset, block) =
-            if huge { (stagger(), Block::huge(bytes + STAGGERS * STAGGER)) } else { (0, Block::small(bytes)) };
+        let (offset, block) = if huge {
+            (stagger(), Block::new(bytes + STAGGERS * STAGGER, HUGE_PAGE, pool))
+        } else {
+            (0, Block::new(bytes, CACHE_LINE, pool))
+        };
         // SAFETY: the block holds `offset + bytes` bytes.
         let start = unsafe { block.start().add(offset) };
         // SAFETY: these bytes are ours alone, and `MaybeUninit` asks nothing of their contents.
@@ -47,8 +56,7 @@ impl<T: Pod + Send + Sync> Buffer<T> {
     /// A copy of `values`.
     pub fn from_slice(values: &[T]) -> Self {
         let mut copy = Self::zeros(values.len());
-        let chunk = TOUCH_BYTES.div_ceil(size_of::<T>());
-        threads::for_each_chunk(&mut copy, chunk, |i, part| part.copy_from_slice(&values[i * chunk..][..part.len()]));
+        threads::copy(&mut copy, values);
         copy
     }
 

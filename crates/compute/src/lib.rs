@@ -11,6 +11,6 @@ pub mod memory;
 pub mod simd;
 pub mod threads;
 
-pub use block::Recycling;
+pub use block::{Pool, Recycling};
 pub use buffer::Buffer;
 pub use simd::{Isa, Real};

@@ -117,6 +117,12 @@ pub fn for_each_chunk<T: Send>(data: &mut [T], chunk: usize, body: impl Fn(usize
     });
 }
 
+/// Copies `from`, which is as long as `to`.
+pub fn copy<T: Copy + Send + Sync>(to: &mut [T], from: &[T]) {
+    let chunk = (64usize << 10).div_ceil(size_of::<T>());
+    for_each_chunk(to, chunk, |task, to| to.copy_from_slice(&from[task * chunk..][..to.len()]));
+}
+
 /// Sets `total` to the sum of what each task adds to its own zeroed copy of it.
 pub fn sum(tasks: usize, total: &mut [f64], body: impl Fn(usize, &mut [f64]) + Sync) {
     thread_local!(static PARTIALS: Cell<Vec<f64>> = const { Cell::new(Vec::new()) });

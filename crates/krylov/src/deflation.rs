@@ -135,7 +135,8 @@ impl<T: Real> Projector<'_, T> {
 
     /// Corrects each x from its residual, all in two passes over the eigenvectors.
     pub fn project(&self, space: &Space<'_, T>, x: &mut [&mut [T]], residuals: &[Buffer<T>]) {
-        let (values, mut parts) = (&self.values, Vec::new());
+        let values = &self.values;
+        let mut parts = Vec::new();
         space.inner_products(&self.vectors, residuals, &mut parts);
         space.add_combinations(x, &self.vectors, |i, j| parts[j * values.len() + i] / values[i]);
     }

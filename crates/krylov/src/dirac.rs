@@ -5,10 +5,10 @@ use std::cell::RefCell;
 use arrayvec::ArrayVec;
 use bytemuck::{cast_slice, cast_slice_mut};
 use compute::Buffer;
-use lattice::{Dirac, Parity, Precision};
+use lattice::{Dirac, Parity, Precision, Weights};
 use num_complex::Complex;
 
-use crate::{MAX_BLOCK, Operator};
+use crate::{MAX_BLOCK, Multiplied, Operator, Step};
 
 /// Which matrix is made of a Dirac operator.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -18,14 +18,8 @@ pub enum Form {
     EvenOdd,
     /// Q²: positive definite.
     EvenOddSquared,
-    /// 1 − Kⁿ, the even-odd operator under a polynomial preconditioner: not Hermitian. See [`Dirac::apply_neumann`].
-    #[doc(hidden)]
-    Neumann {
-        /// n.
-        degree: usize,
-        /// ω.
-        relaxation: f64,
-    },
+    /// B = A⁻¹ γ5 Q, the even-odd operator over the site-diagonal term A: not Hermitian, with a spectrum around 1.
+    Jacobi,
     /// γ5 M on all sites: Hermitian and indefinite.
     Full,
 }
@@ -34,9 +28,8 @@ impl Form {
     /// The applications of the even-odd operator, or of M, in one product.
     pub fn matvecs(self) -> usize {
         match self {
-            Self::EvenOdd | Self::Full => 1,
+            Self::EvenOdd | Self::Jacobi | Self::Full => 1,
             Self::EvenOddSquared => 2,
-            Self::Neumann { degree, .. } => degree,
         }
     }
 }
@@ -71,8 +64,8 @@ impl<T: Precision> Operator for DiracOperator<'_, T> {
     }
 
     fn apply_block(&self, x: &[&[Complex<T>]], y: &mut [&mut [Complex<T>]]) {
-        let x: ArrayVec<&[T], MAX_BLOCK> = x.iter().map(|x| cast_slice(x)).collect();
-        let mut y: ArrayVec<&mut [T], MAX_BLOCK> = y.iter_mut().map(|y| cast_slice_mut(y)).collect();
+        let x = as_real(x);
+        let mut y = as_real_mut(y);
         match self.form {
             Form::EvenOdd => self.dirac.apply_even_odd(&x, &mut y),
             Form::EvenOddSquared => {
@@ -86,8 +79,20 @@ impl<T: Precision> Operator for DiracOperator<'_, T> {
                 );
                 self.dirac.apply_even_odd(&halfway.iter().map(|v| &v[..]).collect::<ArrayVec<_, MAX_BLOCK>>(), &mut y);
             }
-            Form::Neumann { degree, relaxation } => self.dirac.apply_neumann(degree, relaxation, &x, &mut y),
+            Form::Jacobi => self.dirac.add_jacobi(Weights::PRODUCT, &x, &mut y),
             Form::Full => x.iter().zip(y).for_each(|(x, y)| self.dirac.apply_full(x, y, true)),
+        }
+    }
+
+    fn apply_step(&self, step: Step, x: &[&[Complex<T>]], y: &mut [&mut [Complex<T>]]) {
+        let weights = Weights { product: step.of_product, x: step.of_x, y: step.of_y };
+        match (self.form, step.multiplied) {
+            (Form::Jacobi, Multiplied::X) => self.dirac.add_jacobi(weights, &as_real(x), &mut as_real_mut(y)),
+            (Form::Jacobi, Multiplied::Y) => self.dirac.add_jacobi_in_place(weights, &as_real(x), &mut as_real_mut(y)),
+            (Form::EvenOdd, Multiplied::X) if step.of_x == 0.0 => {
+                self.dirac.add_even_odd(step.of_product, &as_real(x), step.of_y, &mut as_real_mut(y));
+            }
+            _ => step.unfused(self, x, y),
         }
     }
 
@@ -119,4 +124,16 @@ impl<T: Precision> Operator for DiracOperator<'_, T> {
             .zip([Parity::Odd, Parity::Even])
             .for_each(|(half, parity)| self.dirac.randomize(seed, parity, half));
     }
+}
+
+/// A block of an operator's vectors as the kernels take it.
+#[doc(hidden)]
+pub fn as_real<'v, T: Precision>(block: &[&'v [Complex<T>]]) -> ArrayVec<&'v [T], MAX_BLOCK> {
+    block.iter().map(|vector| cast_slice(vector)).collect()
+}
+
+/// The same for a block to be written.
+#[doc(hidden)]
+pub fn as_real_mut<'v, T: Precision>(block: &'v mut [&mut [Complex<T>]]) -> ArrayVec<&'v mut [T], MAX_BLOCK> {
+    block.iter_mut().map(|vector| cast_slice_mut(vector)).collect()
 }

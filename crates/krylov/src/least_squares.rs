@@ -5,21 +5,40 @@
 
 use compute::Real;
 
-use crate::Outcome;
 use crate::deflation::Projector;
 use crate::lockstep;
 use crate::methods::minres::Minres;
 use crate::run::Run;
 use crate::system::{NOTICEABLY_LESS, System};
+use crate::{Error, Outcome};
+
+/// Ends a method for Hermitian operators: blames a failure on the operator if it is at fault, and otherwise retries.
+pub(crate) fn mend<T: Real>(run: &mut Run<'_, '_, T>, systems: &mut [System<'_, T>]) -> Result<(), Error> {
+    run.diagnose_failure(systems)?;
+    if run.options.check {
+        systems.iter_mut().filter(|system| is_needed(system)).for_each(|system| retry(run, system));
+    }
+    Ok(())
+}
+
+/// The same for a method that takes any operator. One that is not Hermitian has no last resort.
+pub(crate) fn mend_if_hermitian<T: Real>(run: &mut Run<'_, '_, T>, systems: &mut [System<'_, T>]) -> Result<(), Error> {
+    // Minres would take a general preconditioner for a positive definite one.
+    let result = if run.space.preconditioner.is_some() { run.diagnose_failure(systems) } else { mend(run, systems) };
+    match result {
+        Err(Error::NotHermitian(_)) => Ok(()),
+        result => result,
+    }
+}
 
 /// Whether the method gave up on `system` well above the rounding floor.
-pub(crate) fn is_needed<T: Real>(system: &System<'_, T>) -> bool {
+fn is_needed<T: Real>(system: &System<'_, T>) -> bool {
     let gave_up = matches!(system.outcome, Some(Outcome::Stagnated | Outcome::Breakdown | Outcome::Singular));
     gave_up && system.residual > 1000.0 * T::EPSILON
 }
 
 /// Solves `system` again by Minres, and leaves the better of the two results.
-pub(crate) fn retry<T: Real>(run: &mut Run<'_, '_, T>, system: &mut System<'_, T>) {
+fn retry<T: Real>(run: &mut Run<'_, '_, T>, system: &mut System<'_, T>) {
     let first_outcome = system.outcome;
     let first_residual = system.residual;
     let first_x = system.start_again(run.space);

@@ -22,7 +22,7 @@
 //! |---|---|---|---|
 //! | Positive definite | [`lan_dr`] | [`d_cg`] | [`cg`], [`block_cg`] |
 //! | Indefinite | [`minres_dr`] | [`d_minres`], [`d_cgls`] | [`minres`] |
-//! | Not Hermitian | | | [`bicgstab`] |
+//! | Not Hermitian | | | [`bicgstab`], [`gcr`] |
 //!
 //! [`eigenpairs`] finds eigenpairs alone, with every copy of a degenerate eigenvalue.
 //!
@@ -34,12 +34,13 @@
 //! A and b may be of any size that the scalars can hold. A solve that falls short returns the best iterate that it
 //! had, and on a singular Hermitian system that is a least-squares solution, with [`Outcome::Singular`].
 //!
-//! There is no preconditioner argument: build one into the operator.
+//! A [`Problem`] may have a preconditioner, such as a [`Polynomial`], and a [`Workspace`].
 
 mod algebra;
 mod deflation;
 #[cfg(feature = "lattice")]
 pub mod dirac;
+mod driver;
 mod error;
 mod least_squares;
 mod lockstep;
@@ -47,6 +48,7 @@ pub mod matrix_market;
 mod methods;
 mod operator;
 mod options;
+mod polynomials;
 mod problem;
 mod related;
 mod restarted;
@@ -67,15 +69,14 @@ pub use methods::d_cg::d_cg;
 pub use methods::d_cgls::d_cgls;
 pub use methods::d_minres::d_minres;
 pub use methods::eigenpairs::eigenpairs;
+pub use methods::gcr::gcr;
 pub use methods::lan_dr::lan_dr;
 pub use methods::minres::minres;
 pub use methods::minres_dr::minres_dr;
 pub use num_complex::{Complex32, Complex64};
-pub use operator::{Operator, Scalar, from_fn};
+pub use operator::{MAX_BLOCK, Multiplied, Operator, Scalar, Step, from_fn};
 pub use options::{Options, Reorthogonalization, Which};
-pub use problem::{Problem, Progress};
+pub use polynomials::{Chebyshev, Polynomial};
+pub use problem::{Problem, Progress, Workspace};
 pub use solution::{Column, Cycle, Outcome, Sample, Solution, Warning};
 pub use sparse::SparseMatrix;
-
-/// The most vectors that [`Operator::apply_block`] is given at once.
-pub const MAX_BLOCK: usize = 16;

@@ -1,4 +1,4 @@
-//! Drives a short recurrence (CG, Minres, BiCGStab) for several systems at once, each with its own scalars, so that
+//! Drives a short recurrence (CG, Minres, BiCGStab, GCR) for several systems at once, each with its own scalars, so that
 //! they share every pass over the operator and every reduction.
 //!
 //! A *round* starts from recomputed residuals, projects them, and iterates until the estimates reach their goals. Its
@@ -11,7 +11,7 @@ use crate::deflation::Projector;
 use crate::related::EarlierSolutions;
 use crate::run::Run;
 use crate::system::System;
-use crate::{DeflationSpace, Error, Operator, Options, Outcome, Problem, Scalar, Solution};
+use crate::{Options, Outcome};
 
 /// The state of a method for one system.
 pub(crate) trait Recurrence<T: Real>: Sized {
@@ -21,8 +21,11 @@ pub(crate) trait Recurrence<T: Real>: Sized {
     /// Whether the residual never rises, so that the last iterate is the best.
     const IS_MONOTONIC: bool;
 
+    /// Whether it may never converge on a regular system.
+    const CAN_STALL: bool = !Self::IS_MONOTONIC;
+
     /// The state for the residual `r` of this norm.
-    fn start(space: &Space<'_, T>, r: Buffer<T>, norm: f64) -> Self;
+    fn start(space: &Space<'_, T>, r: Buffer<T>, norm: f64, options: &Options) -> Self;
 
     /// One iteration of every system. It updates `norm`, or makes it NaN and leaves x alone at a breakdown.
     fn step(space: &Space<'_, T>, systems: &mut [Active<'_, '_, T, Self>]);
@@ -40,27 +43,14 @@ pub(crate) struct Active<'s, 'b, T, R> {
     goal: f64,
 }
 
-/// The whole method of the recurrence `R`, after a projection over `deflation`, which may be empty.
-pub(crate) fn deflated<A: Operator + ?Sized, R: Recurrence<<A::Scalar as Scalar>::Real>>(
-    a: &A,
-    deflation: &DeflationSpace<A::Scalar>,
-    problem: Problem<'_, A::Scalar>,
-    options: &Options,
-) -> Result<Solution<A::Scalar>, Error> {
-    deflation.check_fits(a.vector_len())?;
-    crate::run::run(a, problem, options, |run, systems| {
-        solve::<_, R>(run, systems, &deflation.projector().scaled(run.exponent));
-        Ok(())
-    })
-}
-
 /// Solves all systems that have no outcome yet.
 pub(crate) fn solve<T: Real, R: Recurrence<T>>(
     run: &mut Run<'_, '_, T>,
     systems: &mut [System<'_, T>],
     projector: &Projector<'_, T>,
 ) {
-    let (related, mut earlier) = (run.options.related, EarlierSolutions::new());
+    let related = run.options.related;
+    let mut earlier = EarlierSolutions::new();
     let count = systems.len();
     for (index, group) in systems.chunks_mut(if related { 1 } else { run.options.lockstep }).enumerate() {
         while group.iter().any(|system| system.outcome.is_none()) {
@@ -78,7 +68,8 @@ fn round<T: Real, R: Recurrence<T>>(
     projector: &Projector<'_, T>,
     earlier: &EarlierSolutions<T>,
 ) {
-    let (space, options) = (run.space, run.options);
+    let space = run.space;
+    let options = run.options;
     let (mut systems, mut residuals) = open_systems(run, group);
     let goals: Vec<f64> = systems.iter().map(|system| goal(run, system, !projector.is_empty())).collect();
     if !(projector.is_empty() && earlier.is_empty()) {
@@ -89,7 +80,10 @@ fn round<T: Real, R: Recurrence<T>>(
             &residuals,
         );
         // The residual is recomputed, because the eigenpairs' own relation is only as good as their basis was.
-        systems.iter_mut().for_each(|system| (system.x_is_zero, system.matvecs) = (false, system.matvecs + 1));
+        for system in systems.iter_mut() {
+            system.x_is_zero = false;
+            system.matvecs += 1;
+        }
         residuals.clear();
         residuals = run.residuals(&mut systems);
     }
@@ -99,18 +93,18 @@ fn round<T: Real, R: Recurrence<T>>(
         let norm = system.residual * system.b_norm;
         system.x_is_zero = false;
         system.reset_milestone();
-        active.push(Active { system, state: R::start(space, r, norm), norm, goal });
+        active.push(Active { system, state: R::start(space, r, norm, options), norm, goal });
     }
     while !active.is_empty() {
         for Active { system, norm, .. } in active.iter_mut().filter(|a| a.norm.is_finite()) {
             run.record(system, *norm, None);
             if !R::IS_MONOTONIC {
-                system.keep_if_best();
+                system.keep_if_best(space);
             }
         }
         let is_done = |a: &mut Active<'_, '_, T, R>| {
             let is_least_squares = a.system.safeguard.as_ref().is_some_and(|safeguard| safeguard.is_least_squares);
-            let is_lost = (!R::IS_MONOTONIC || is_least_squares) && a.system.is_lost(run.patience());
+            let is_lost = (R::CAN_STALL || is_least_squares) && a.system.is_lost(run.patience());
             !a.norm.is_finite() || a.norm <= a.goal || is_lost || run.interruption(a.system).is_some()
         };
         for Active { system, state, norm, .. } in active.extract_if(.., is_done) {

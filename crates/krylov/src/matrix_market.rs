@@ -183,7 +183,10 @@ pub fn parse(text: &str) -> Result<Entries, Error> {
     let (size_line, size) = lines.next().unwrap_or((number + 1, ""));
     let [rows, columns, stored] = banner.parse_size(size).map_err(at(size_line))?;
 
-    let (mut entries, mut places, mut found, mut sides) = (Vec::new(), banner.array_places(rows), 0, [false; 2]);
+    let mut entries = Vec::new();
+    let mut places = banner.array_places(rows);
+    let mut found = 0;
+    let mut sides = [false; 2];
     for (number, line) in lines {
         found += 1;
         if found > stored {

@@ -44,6 +44,8 @@ pub struct Options {
     /// Project again, and restart, each time the residual has fallen by this factor. It cures the stall that
     /// inaccurate or single-precision eigenvectors cause; 1e-4 is a good value. Default never.
     pub reproject: Option<f64>,
+    /// How many search directions GCR keeps, at least 1. Default 20.
+    pub directions: usize,
     /// Project each right-hand side over the earlier solutions. For related systems and positive definite A; the
     /// systems are then solved one at a time. Default off.
     pub related: bool,
@@ -67,6 +69,7 @@ impl Default for Options {
             measure_orthogonality: false,
             seed: 0,
             reproject: None,
+            directions: 20,
             related: false,
         }
     }
@@ -117,6 +120,7 @@ impl Options {
         require(keep < basis, format!("keep ({keep}) must be less than basis ({basis})"))?;
         let wanted = self.wanted.unwrap_or(0).saturating_add(keep_largest);
         require(wanted <= keep, format!("{wanted} pairs are asked for, but only {keep} are kept"))?;
+        require(self.directions > 0, "directions must be at least 1".into())?;
         require(self.cycles != Some(0), "cycles must be at least 1".into())?;
         require(self.reproject.is_none_or(|f| f > 0.0 && f < 0.5), "reproject must lie between 0 and 0.5".into())?;
         let scheme = self.reorthogonalization;

@@ -2,16 +2,29 @@
 
 use std::ops::ControlFlow;
 
-use crate::Cycle;
+use compute::Pool;
+
+use crate::{Cycle, Operator};
 
 pub(crate) type Watcher<'a> = Box<dyn FnMut(&Progress<'_>) -> ControlFlow<()> + 'a>;
 
-/// Right-hand sides, with optional initial guesses and an optional callback.
+pub(crate) type BlockProduct<'a, S> = Box<dyn Fn(&[&[S]], &mut [&mut [S]]) + 'a>;
+
+/// Memory for vectors that is kept from one solve to the next, so that many small solves allocate none.
+///
+/// A solution's vectors return to it when they are dropped, and all is freed with the workspace.
+#[derive(Debug, Default)]
+pub struct Workspace(pub(crate) Pool);
+
+/// Right-hand sides, and optionally initial guesses, a preconditioner, a workspace and a callback.
 #[must_use]
 pub struct Problem<'a, S> {
     pub(crate) sides: Vec<&'a [S]>,
     pub(crate) guesses: Vec<&'a [S]>,
     pub(crate) watcher: Option<Watcher<'a>>,
+    /// With the length of its vectors.
+    pub(crate) preconditioner: Option<(BlockProduct<'a, S>, usize)>,
+    pub(crate) workspace: Option<&'a Workspace>,
 }
 
 impl<'a, S> Problem<'a, S> {
@@ -27,13 +40,26 @@ impl<'a, S> Problem<'a, S> {
 
     /// No system: the restarted methods then find eigenpairs from a random vector.
     pub fn none() -> Self {
-        Self { sides: Vec::new(), guesses: Vec::new(), watcher: None }
+        Self { sides: Vec::new(), guesses: Vec::new(), watcher: None, preconditioner: None, workspace: None }
     }
 
     /// Starts the next system, the first on the first call, from `x` instead of zero.
     pub fn with_guess(mut self, x: &'a [S]) -> Self {
         self.guesses.push(x);
         self
+    }
+
+    /// Preconditions with `m`, an approximate inverse of A. Residuals remain those of A x = b.
+    ///
+    /// For [`gcr`](crate::gcr) it may be anything, even an inner iteration. [`bicgstab`](crate::bicgstab) needs it
+    /// linear, and CG and Minres, plain or deflated, also Hermitian and positive definite. The others refuse one.
+    pub fn preconditioned_by<M: Operator<Scalar = S> + ?Sized>(self, m: &'a M) -> Self {
+        Self { preconditioner: Some((Box::new(|r, z| m.apply_block(r, z)), m.vector_len())), ..self }
+    }
+
+    /// Takes the method's vectors from `workspace`.
+    pub fn in_workspace(self, workspace: &'a Workspace) -> Self {
+        Self { workspace: Some(workspace), ..self }
     }
 
     /// Calls `watcher` after every iteration and every cycle. If it breaks, the method returns what it has.

@@ -25,7 +25,9 @@ impl<T: Real> EarlierSolutions<T> {
         if self.u.len() == MAX_SOLUTIONS {
             return;
         }
-        let (mut u, mut au, mut h) = (Buffer::from_slice(x), space.zeros(), Vec::new());
+        let mut u = space.copy_of(x);
+        let mut au = space.zeros();
+        let mut h = Vec::new();
         // Related solutions nearly cancel, so Gram-Schmidt runs twice, and A u is formed only afterwards.
         for _ in 0..2 {
             space.inner_products(&self.au, &[&u], &mut h);

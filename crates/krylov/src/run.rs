@@ -1,16 +1,11 @@
-//! What surrounds every method: checking the input, each system's verdict, and the result.
+//! One call of a method: its watcher, and each system's recomputed residual and verdict.
 
-use bytemuck::cast_slice;
 use compute::{Buffer, Real};
 
 use crate::algebra::Space;
-use crate::least_squares;
 use crate::problem::Watcher;
-use crate::safeguard::Safeguard;
-use crate::scaling::{ScaledOperator, times_power_of_two};
 use crate::system::{NOTICEABLY_LESS, System};
-use crate::{Cycle, DeflationSpace, Error, MAX_BLOCK, Operator, Options, Outcome, Problem, Progress};
-use crate::{Scalar, Solution, Warning};
+use crate::{Cycle, DeflationSpace, Error, MAX_BLOCK, Options, Outcome, Progress, Warning};
 
 /// One call of a method.
 pub(crate) struct Run<'a, 'w, T> {
@@ -18,12 +13,8 @@ pub(crate) struct Run<'a, 'w, T> {
     pub options: &'a Options,
     /// The operator of `space` is the caller's times 2 to this power, and so are all eigenvalues here.
     pub exponent: i32,
-    watcher: Option<Watcher<'w>>,
+    pub watcher: Option<Watcher<'w>>,
     pub stopped: bool,
-    /// Whether a failure should be blamed on an operator that is not Hermitian.
-    pub needs_hermitian: bool,
-    /// Whether the method is plain Minres, which is the last resort of the others.
-    pub is_last_resort: bool,
     pub deflation: DeflationSpace<T>,
     pub eigen_outcome: Option<Outcome>,
     pub cycles: Vec<Cycle>,
@@ -75,7 +66,7 @@ impl<T: Real> Run<'_, '_, T> {
             && safeguard.estimated.beats(system.residual / NOTICEABLY_LESS);
         if is_singular || safeguard.estimated.beats(system.residual) {
             if !is_singular && system.residual < safeguard.checked.residual {
-                safeguard.checked.store(Some(&system.x), system.residual);
+                safeguard.checked.store(self.space, Some(&system.x), system.residual);
             }
             safeguard.estimated.restore(&mut system.x);
             *r = self.residuals(&mut [system]).remove(0);
@@ -88,7 +79,7 @@ impl<T: Real> Run<'_, '_, T> {
             safeguard.checked.restore(&mut system.x);
             *r = self.residuals(&mut [system]).remove(0);
         } else {
-            safeguard.checked.store((!system.x_is_zero).then_some(&system.x), system.residual);
+            safeguard.checked.store(self.space, (!system.x_is_zero).then_some(&system.x), system.residual);
         }
         system.safeguard = Some(safeguard);
     }
@@ -123,84 +114,15 @@ impl<T: Real> Run<'_, '_, T> {
         system.matvecs += usize::from(system.outcome.is_none() && !system.x_is_zero);
     }
 
+    /// If some system or eigenpair has failed, looks for a fault in the operator.
+    pub fn diagnose_failure(&self, systems: &[System<'_, T>]) -> Result<(), Error> {
+        let mut outcomes = systems.iter().filter_map(|system| system.outcome).chain(self.eigen_outcome);
+        let has_failed = outcomes.any(|outcome| !matches!(outcome, Outcome::Converged | Outcome::Stopped));
+        if self.options.check && has_failed { self.space.diagnose() } else { Ok(()) }
+    }
+
     pub fn interruption(&self, system: &System<'_, T>) -> Option<Outcome> {
         let limit = (system.matvecs >= self.max_matvecs()).then_some(Outcome::LimitReached);
         self.stopped.then_some(Outcome::Stopped).or(limit)
     }
-}
-
-/// Runs `method` on a problem.
-pub(crate) fn run<S: Scalar, A: Operator<Scalar = S> + ?Sized>(
-    a: &A,
-    problem: Problem<'_, S>,
-    options: &Options,
-    method: impl FnOnce(&mut Run<'_, '_, S::Real>, &mut [System<'_, S::Real>]) -> Result<(), Error>,
-) -> Result<Solution<S>, Error> {
-    options.validate()?;
-    let unscaled = Space::new(&a)?;
-    let Problem { sides, guesses, watcher } = problem;
-    if guesses.len() > sides.len() {
-        return Err(Error::Options("there are more initial guesses than right-hand sides".into()));
-    }
-    sides.iter().try_for_each(|b| Error::unless_equal("a right-hand side", a.vector_len(), b.len()))?;
-    guesses.iter().try_for_each(|x| Error::unless_equal("an initial guess", a.vector_len(), x.len()))?;
-
-    let operator = ScaledOperator::new(&unscaled, a.magnitude())?;
-    let exponent = operator.exponent;
-    let space = &unscaled.with_products(&operator);
-    let eigen_tolerance = options.eigen_tolerance.map(|tolerance| times_power_of_two(tolerance, exponent));
-    let options = &Options { eigen_tolerance, ..options.clone() };
-    let mut systems = Vec::with_capacity(sides.len());
-    for (column, b) in sides.into_iter().enumerate() {
-        let guess = guesses.get(column).map(|x| cast_slice(x));
-        let mut system = System::new(space, column, cast_slice(b), guess, exponent)?;
-        system.safeguard = options.check.then(Safeguard::new);
-        systems.push(system);
-    }
-
-    let mut run = Run {
-        space,
-        options,
-        exponent,
-        watcher,
-        stopped: false,
-        needs_hermitian: true,
-        is_last_resort: false,
-        deflation: DeflationSpace::default(),
-        eigen_outcome: None,
-        cycles: Vec::new(),
-        warnings: Vec::new(),
-    };
-    method(&mut run, &mut systems)?;
-    if options.check {
-        mend_failures(&mut run, &mut systems)?;
-    }
-    let columns = systems.into_iter().map(|system| Ok(system.finish(space, options)?.cast()));
-    Ok(Solution {
-        columns: columns.collect::<Result<_, Error>>()?,
-        deflation: run.deflation.scaled(-exponent).cast(),
-        eigen_outcome: run.eigen_outcome,
-        cycles: run.cycles.into_iter().map(|cycle| cycle.scaled(-exponent)).collect(),
-        warnings: run.warnings,
-        matvecs: unscaled.matvecs.get() + space.matvecs.get(),
-        vector_ops: space.vector_ops.get(),
-    })
-}
-
-/// Blames a failure on the operator if it is at fault, and otherwise tries the last resort.
-fn mend_failures<T: Real>(run: &mut Run<'_, '_, T>, systems: &mut [System<'_, T>]) -> Result<(), Error> {
-    let mut outcomes = systems.iter().filter_map(|system| system.outcome).chain(run.eigen_outcome);
-    if outcomes.all(|outcome| matches!(outcome, Outcome::Converged | Outcome::Stopped)) {
-        return Ok(());
-    }
-    match run.space.diagnose() {
-        Err(Error::NotHermitian(_)) if !run.needs_hermitian => return Ok(()),
-        diagnosis => diagnosis?,
-    }
-    if !run.is_last_resort {
-        for system in systems.iter_mut().filter(|system| least_squares::is_needed(system)) {
-            least_squares::retry(run, system);
-        }
-    }
-    Ok(())
 }

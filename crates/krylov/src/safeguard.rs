@@ -3,7 +3,9 @@
 //! There are two: the iterate with the least recomputed residual, and the best one since then by the recurrence's
 //! own estimate. They are kept only while [`Options::check`](crate::Options::check) is on.
 
-use compute::{Buffer, Real};
+use compute::{Buffer, Real, threads};
+
+use crate::algebra::Space;
 
 /// An iterate and its relative residual.
 pub(crate) struct Snapshot<T> {
@@ -19,11 +21,11 @@ impl<T: Real> Snapshot<T> {
     }
 
     /// Stores x, or zero for `None`.
-    pub fn store(&mut self, x: Option<&[T]>, residual: f64) {
+    pub fn store(&mut self, space: &Space<'_, T>, x: Option<&[T]>, residual: f64) {
         self.residual = residual;
         match (&mut self.x, x) {
-            (Some(copy), Some(x)) => copy.copy_from_slice(x),
-            (copy, x) => *copy = x.map(Buffer::from_slice),
+            (Some(copy), Some(x)) => threads::copy(copy, x),
+            (copy, x) => *copy = x.map(|x| space.copy_of(x)),
         }
     }
 
@@ -34,7 +36,7 @@ impl<T: Real> Snapshot<T> {
 
     pub fn restore(&self, x: &mut [T]) {
         match &self.x {
-            Some(copy) => x.copy_from_slice(copy),
+            Some(copy) => threads::copy(x, copy),
             None => x.fill(T::zero()),
         }
     }

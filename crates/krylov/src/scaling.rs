@@ -56,8 +56,11 @@ impl<'a, T: Real> ScaledOperator<'a, T> {
     pub fn new(space: &'a Space<'a, T>, magnitude: Option<f64>) -> Result<Self, Error> {
         let magnitude = magnitude.map_or_else(|| measure(space), Ok)?;
         let exponent = exponent_toward_one(magnitude);
-        let exponent = if exponent.abs() > max_exponent::<T>() / 16 { exponent } else { 0 };
-        Ok(Self { space, exponent, input: RefCell::default() })
+        Ok(Self::with_exponent(space, if exponent.abs() > max_exponent::<T>() / 16 { exponent } else { 0 }))
+    }
+
+    pub fn with_exponent(space: &'a Space<'a, T>, exponent: i32) -> Self {
+        Self { space, exponent, input: RefCell::default() }
     }
 }
 

@@ -105,11 +105,11 @@ impl<'b, T: Real> System<'b, T> {
     }
 
     /// Keeps x if its estimate is the least so far. For a method whose residual can rise, once x matches the estimate.
-    pub fn keep_if_best(&mut self) {
+    pub fn keep_if_best(&mut self, space: &Space<'_, T>) {
         if let Some(safeguard) = &mut self.safeguard
             && self.estimate < safeguard.estimated.residual.min(safeguard.checked.residual)
         {
-            safeguard.estimated.store(Some(&self.x), self.estimate);
+            safeguard.estimated.store(space, Some(&self.x), self.estimate);
         }
     }
 

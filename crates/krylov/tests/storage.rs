@@ -54,6 +54,15 @@ fn check() {
         assert_eq!(held.floor(), f64::from(vectors));
         assert_eq!(calls[34], calls[48], "an iteration allocated");
     }
+
+    let workspace = krylov::Workspace::default();
+    for vectors in [8.0, 0.0] {
+        options.directions = 2;
+        let before = HELD.load(Relaxed);
+        PEAK.store(before, Relaxed);
+        krylov::gcr(&a, Problem::new(&b).in_workspace(&workspace), &options).unwrap();
+        assert_eq!(((PEAK.load(Relaxed) - before) as f64 / (8 * N) as f64).floor(), vectors);
+    }
 }
 
 #[test]

@@ -125,7 +125,7 @@ pub enum FileProblem {
     /// The file does not state its lattice size.
     #[error("the file does not state its lattice size; give it with --dims")]
     NeedsDims,
-    /// Two readings fit and give different fields.
+    /// Two encodings fit and give different fields.
     #[error("it reads equally well as {0}; choose with --dims or --gauge-format")]
     Ambiguous(String),
     /// The time links leaving the last slice are zero.

@@ -18,42 +18,34 @@
 //! # Ok::<(), lattice::Error>(())
 //! ```
 
-mod action;
-mod algebra;
-mod ape;
-mod decomposition;
 mod dirac;
 mod error;
-mod gamma;
+mod fields;
 mod gauge;
 mod geometry;
-mod heat_bath;
 pub mod io;
-mod norms;
-mod padded;
-mod random;
-mod smear;
-mod spinor;
-mod su3;
-mod world;
+mod ranks;
 
-pub use action::Action;
 pub use compute::{Buffer, Isa, Real};
-pub use dirac::{Dirac, MAX_BLOCK, Parity, Precision, ReferenceDirac, WeakestBlock};
+pub use dirac::{Action, Dirac, MAX_BLOCK, Precision, ReferenceDirac, WeakestBlock, Weights};
 pub use error::{Error, FileProblem, Result};
-pub use gamma::Gamma;
-pub use gauge::GaugeField;
-pub use geometry::{Coords, Dims, Lattice, Region};
-pub use heat_bath::HeatBath;
+pub use fields::gamma::Gamma;
+pub use fields::gauge::GaugeField;
+pub use fields::smear::Smearing;
+pub use fields::spinor::{Spinor, SpinorField};
+pub use fields::su3::Su3;
+pub use gauge::HeatBath;
+pub use geometry::{Coords, Dims, Lattice, Parity, Region};
+#[cfg(feature = "mpi")]
+pub use mpi;
 pub use num_complex::Complex64;
-pub use smear::Smearing;
-pub use spinor::{Spinor, SpinorField};
-pub use su3::Su3;
-pub use world::World;
+pub use ranks::world::World;
 
 /// For the other quarkprop crates alone. Like every hidden item, these may change in any release.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::fields::norms::total_norm;
+    pub use crate::fields::random::keyed_rng;
     pub use crate::io::atomic::{AtomicFile, sync_folder_of};
     pub use crate::io::foreign::foreign_kind;
     pub use crate::io::gzip::Expansion;
@@ -61,6 +53,4 @@ pub mod internal {
     pub use crate::io::number::Number;
     pub use crate::io::scidac::{FieldKind, FieldShape, ScidacFile, ScidacWriter};
     pub use crate::io::xml::{Element, escape_xml, xml_element};
-    pub use crate::norms::total_norm;
-    pub use crate::random::keyed_rng;
 }

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use krylov::dirac::{DiracOperator, Form};
 use krylov::{Options, Problem};
+use lattice::internal::Number;
 use lattice::{Action, Dirac, GaugeField, Lattice, SpinorField};
 
 use crate::{Bytes, Error, Progress, Result, files};
@@ -38,7 +39,8 @@ impl EigenOptions {
         Error::unless((1..=order).contains(&count), || format!("count must lie in 1 to {order}, not {count}"))?;
         Error::unless((1e-14..1.0).contains(&tolerance), || format!("tolerance {tolerance:e} must lie in 1e-14 to 1"))?;
         // Links, clover term and spare vectors come to about 16 vectors, and the pairs found are held beside the basis.
-        let (vector, others) = (192 * lattice.region().volume(), 16 + count);
+        let vector = 192 * lattice.region().volume();
+        let others = 16 + count;
         let allowed = self.memory.unwrap_or_else(|| Bytes::available(lattice.world()));
         let basis =
             self.basis.unwrap_or((2 * count + 80).min((allowed.0 / vector).saturating_sub(others)).max(count + 10));
@@ -103,6 +105,6 @@ impl Eigenpairs {
     /// Collective: stores the vectors as a NumPy array of shape (Lt, Lz, Ly, Lx, 4, 3, count).
     pub fn write_vectors(&self, path: &Path) -> Result<()> {
         Error::unless(!self.vectors.is_empty(), || "no eigenvector was found".into())?;
-        Ok(files::npy::write(path, &self.vectors, false)?.commit()?)
+        Ok(files::npy::write(path, &self.vectors, Number::F64_LITTLE)?.commit()?)
     }
 }

@@ -13,35 +13,39 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
+//! A [`Job`] is written in the same public calls. [`Source::prepare`] makes right-hand sides, with any
+//! [`QuarkSmearing`]. [`Solver::solve_watched`] takes guesses and a watcher. A [`Propagator`] can be made, read,
+//! written, smeared and contracted, and [`NoiseSums`] contracts noise.
+//!
 //! A residual is always ‖b − M x‖/‖b‖ of the full system, recomputed in `f64`. A matvec is one application of the
 //! even-odd operator, or of M, to one vector. The crate prints nothing; it logs through `tracing`, with
 //! the target `step` for each cycle and column.
 
 pub mod analysis;
+mod bytes;
 mod contract;
 mod eigen;
 mod error;
 mod files;
 mod job;
 mod memory;
-mod parameters;
+mod momentum;
 mod periodic;
 mod propagator;
-pub mod report;
+mod record;
 mod slices;
 mod smearing;
 mod solver;
 mod source;
-mod verify;
 
-pub use contract::{Correlators, Momentum, Pcac};
+pub use bytes::Bytes;
+pub use contract::{Correlators, NoiseSums, Pcac};
 pub use eigen::{EigenOptions, Eigenpairs};
 pub use error::{Error, Result};
-pub use files::FileFormat;
-pub use job::{Job, Plan, Shard, Status, Task};
-pub use memory::Bytes;
-pub use parameters::{Parameters, Steps};
+pub use files::{FileFormat, WriteOptions};
+pub use job::{Job, Parameters, Plan, Shard, Status, Task, Verification, report, verify};
+pub use momentum::Momentum;
 pub use propagator::Propagator;
-pub use solver::{Method, Progress, Solver, SolverOptions};
-pub use source::{Noise, Source};
-pub use verify::{Verification, verify};
+pub use smearing::{QuarkSmearing, Steps};
+pub use solver::{Method, Progress, Resources, RightHandSide, Solved, Solver, SolverOptions};
+pub use source::{Noise, PreparedSource, Source};

@@ -1,48 +1,111 @@
-//! A propagator in memory.
+//! A propagator in memory. [`contract`](crate::contract) and [`files`](crate::files) add to what it can do.
 
 use std::array::from_fn;
 
-use lattice::{Action, Complex64, Coords, SpinorField};
+use lattice::{Action, Complex64, Lattice, SpinorField};
 
-use crate::report::Solve;
-use crate::{Correlators, Momentum, Pcac, contract};
+use crate::periodic::Twist;
+use crate::record::Solve;
+use crate::{Error, QuarkSmearing, Result, SolverOptions, Source};
 
 /// A propagator at one site, by sink spin, source spin, sink colour and source colour.
 pub(crate) type Site = [[[[Complex64; 3]; 3]; 4]; 4];
 
-/// The twelve `columns` at one of this rank's sites.
-#[inline]
-pub(crate) fn site_of(columns: &[SpinorField], index: usize) -> Site {
-    from_fn(|i| from_fn(|j| from_fn(|a| from_fn(|b| columns[3 * j + b].sites()[index][i][a]))))
-}
-
 /// S = M⁻¹ b for the twelve spins and colours of one source.
 #[derive(Clone, Debug)]
 pub struct Propagator {
-    pub(crate) columns: Vec<SpinorField>,
-    pub(crate) solves: Vec<Solve>,
-    pub(crate) action: Action,
-    pub(crate) origin: Coords,
+    columns: Vec<SpinorField>,
+    solves: Vec<Solve>,
+    action: Action,
+    source: Source,
+    /// What the columns were solved to, which a file passes on to `verify`.
+    pub(crate) tolerance: f64,
+    pub(crate) slice_tolerance: f64,
+    pub(crate) is_sink_smeared: bool,
 }
 
 impl Propagator {
+    /// The propagator with these twelve columns. Correlators count from the source's origin, and take the boundary
+    /// phases from the action. It has no records, and is taken to meet the default tolerances.
+    pub fn new(columns: Vec<SpinorField>, action: &Action, source: &Source) -> Result<Self> {
+        Error::unless(columns.len() == 12, || format!("a propagator has 12 columns, not {}", columns.len()))?;
+        let lattice = columns[0].lattice();
+        Error::unless(columns.iter().all(|column| column.lattice() == lattice), || {
+            "a propagator's columns must live on one lattice".into()
+        })?;
+        Error::unless(source.origin().into_iter().zip(lattice.dims().extents()).all(|(x, extent)| x < extent), || {
+            format!("source {source} lies outside the {} lattice", lattice.dims())
+        })?;
+        let defaults = SolverOptions::default();
+        Ok(Self {
+            columns,
+            solves: Vec::new(),
+            action: *action,
+            source: source.clone(),
+            tolerance: defaults.tolerance,
+            slice_tolerance: defaults.slice_limit(),
+            is_sink_smeared: false,
+        })
+    }
+
+    /// The same with the records of its solves, and the tolerances of the options that they had.
+    #[must_use]
+    pub fn with_solves(self, solves: Vec<Solve>, options: &SolverOptions) -> Self {
+        Self { solves, tolerance: options.tolerance, slice_tolerance: options.slice_limit(), ..self }
+    }
+
     /// Column 3 · spin + colour belongs to that spin and colour of the source.
     pub fn columns(&self) -> &[SpinorField] {
         &self.columns
     }
 
-    /// How each column was solved, and how well.
+    /// Gives up the columns.
+    pub fn into_columns(self) -> Vec<SpinorField> {
+        self.columns
+    }
+
+    /// How each column was solved, and how well. Empty for a propagator that was read from a file.
     pub fn solves(&self) -> &[Solve] {
         &self.solves
     }
 
-    /// Collective: the sixteen mesons and the nucleon at one momentum.
-    pub fn correlators(&self, momentum: Momentum) -> Correlators {
-        contract::correlators(self, &[momentum]).remove(0)
+    /// The action.
+    pub fn action(&self) -> &Action {
+        &self.action
     }
 
-    /// Collective: the PCAC quark mass and its two correlators.
-    pub fn pcac(&self) -> Pcac {
-        contract::pcac(self)
+    /// The source.
+    pub fn source(&self) -> &Source {
+        &self.source
     }
+
+    /// Where it lives.
+    pub fn lattice(&self) -> &Lattice {
+        self.columns[0].lattice()
+    }
+
+    /// Collective: smears the sink, for the correlators. It can no longer be written then.
+    pub fn smear_sink(&mut self, smearing: &QuarkSmearing<'_>) -> Result<()> {
+        Error::unless(smearing.gauge().lattice() == self.lattice(), || "the smearing is for another lattice".into())?;
+        let twist = self.twist();
+        smearing.apply(&mut self.columns, twist);
+        self.is_sink_smeared |= smearing.gaussian.is_some();
+        Ok(())
+    }
+
+    /// Collective: whether every time slice would keep its digits in single precision.
+    pub fn fits_single_precision(&self) -> bool {
+        let range = f64::from(f32::MIN_POSITIVE / f32::EPSILON)..f64::from(f32::MAX);
+        self.columns.iter().flat_map(SpinorField::slice_norms).all(|norm| norm == 0.0 || range.contains(&norm))
+    }
+
+    pub(crate) fn twist(&self) -> Twist {
+        Twist::new(&self.action, self.source.origin())
+    }
+}
+
+/// The twelve `columns` at one of this rank's sites.
+#[inline]
+pub(crate) fn site_of(columns: &[SpinorField], index: usize) -> Site {
+    from_fn(|i| from_fn(|j| from_fn(|a| from_fn(|b| columns[3 * j + b].sites()[index][i][a]))))
 }

@@ -1,29 +1,102 @@
-//! The Gaussian smearing that some parameters ask for, with its links.
+//! Gaussian smearing of sources and sinks, on links that may be smeared themselves.
 
-use lattice::{GaugeField, Smearing};
+use std::str::FromStr;
 
-use crate::Steps;
+use lattice::{GaugeField, Smearing, SpinorField};
+use serde::{Deserialize, Serialize};
+
 use crate::periodic::Twist;
+use crate::{Error, Result};
 
-pub(crate) struct QuarkSmearing<'g> {
+const MAX_STEPS: usize = 100_000;
+/// An APE step multiplies a weak wave of momentum q by 1 − q²/(weight + 4), and q² reaches 12.
+const STABLE_APE_WEIGHT: f64 = 2.0;
+
+/// A smearing's strength and number of steps, written `1.5,6`.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Steps(pub f64, pub usize);
+
+impl FromStr for Steps {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let parse = |(size, steps): (&str, &str)| Some(Self(size.trim().parse().ok()?, steps.trim().parse().ok()?));
+        let malformed = || Error::Parameter(format!("{text:?} is not a number and a count of steps, as in 1.5,6"));
+        text.split_once(',').and_then(parse).ok_or_else(malformed)
+    }
+}
+
+/// The smearing of quark fields on one gauge field, which may be none.
+#[derive(Debug)]
+pub struct QuarkSmearing<'g> {
     gauge: &'g GaugeField,
     ape_links: Option<GaugeField>,
-    gaussian: Option<Steps>,
+    pub(crate) gaussian: Option<Steps>,
+    pub(crate) ape: Option<Steps>,
 }
 
 impl<'g> QuarkSmearing<'g> {
-    /// Collective.
-    pub fn new(gauge: &'g GaugeField, gaussian: Option<Steps>, ape: Option<Steps>) -> Self {
-        let smeared = |Steps(weight, steps)| (1..steps).fold(gauge.ape_step(weight), |links, _| links.ape_step(weight));
-        Self { gauge, ape_links: ape.map(smeared), gaussian }
+    /// No smearing.
+    pub fn none(gauge: &'g GaugeField) -> Self {
+        Self { gauge, ape_links: None, gaussian: None, ape: None }
     }
 
-    /// Collective. Does nothing if no smearing was asked for.
-    pub fn apply(&self, fields: &mut [lattice::SpinorField], twist: Twist) {
+    /// Collective: `gaussian` has the width and steps, and `ape` the weight and steps for its links.
+    pub fn new(gauge: &'g GaugeField, gaussian: Option<Steps>, ape: Option<Steps>) -> Result<Self> {
+        validate(gaussian, ape)?;
+        let smeared = |Steps(weight, steps)| (1..steps).fold(gauge.ape_step(weight), |links, _| links.ape_step(weight));
+        Ok(Self { gauge, ape_links: ape.map(smeared), gaussian, ape })
+    }
+
+    /// The gauge field, unsmeared.
+    pub fn gauge(&self) -> &'g GaugeField {
+        self.gauge
+    }
+
+    /// Collective: smears fields ψ that have this twist.
+    pub(crate) fn apply(&self, fields: &mut [SpinorField], twist: Twist) {
         if let Some(Steps(width, steps)) = self.gaussian {
             fields.iter_mut().for_each(|field| twist.remove(field));
             Smearing::new(self.ape_links.as_ref().unwrap_or(self.gauge), width, steps).apply(fields);
             fields.iter_mut().for_each(|field| twist.apply(field));
         }
     }
+}
+
+pub(crate) fn validate(gaussian: Option<Steps>, ape: Option<Steps>) -> Result<()> {
+    for (name, smearing) in [("smear", gaussian), ("ape", ape)] {
+        let Some(Steps(size, steps)) = smearing else { continue };
+        Error::unless((0.0..=1e6).contains(&size) && (1..=MAX_STEPS).contains(&steps), || {
+            format!("{name} {size},{steps}: the size must lie in 0 to 1e6, and the steps in 1 to {MAX_STEPS}")
+        })?;
+    }
+    if let Some(Steps(width, steps)) = gaussian {
+        let digits_gained = steps as f64 * (3.0 * width * width / steps as f64 - 1.0).abs().log10();
+        Error::unless(digits_gained < 10.0, || {
+            format!("smear {width},{steps} is unstable: take at least {} steps", stable_steps(width))
+        })?;
+    }
+    Ok(())
+}
+
+/// Says which of the two is unstable.
+pub(crate) fn warnings(gaussian: Option<Steps>, ape: Option<Steps>) -> Vec<String> {
+    let mut warnings = Vec::new();
+    if let Some(Steps(width, steps)) = gaussian.filter(|&Steps(width, steps)| steps < stable_steps(width)) {
+        warnings.push(format!(
+                "smear {width},{steps} is unstable, and amplifies rough modes instead of damping them: take at least {} steps",
+                stable_steps(width)
+            ));
+    }
+    if let Some(Steps(weight, steps)) = ape.filter(|&Steps(weight, _)| weight < STABLE_APE_WEIGHT) {
+        warnings.push(format!(
+            "ape {weight},{steps} is unstable, and roughens the links: take a weight of at least {STABLE_APE_WEIGHT}"
+        ));
+    }
+    warnings
+}
+
+/// The fewest steps of Gaussian smearing that amplify no mode of the Laplacian, which reaches −12.
+fn stable_steps(width: f64) -> usize {
+    (1.5 * width * width).ceil() as usize
 }

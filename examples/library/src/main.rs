@@ -1,7 +1,8 @@
-//! `cargo run --release [GAUGE_FILE]`: the pion on that field, or on a small generated one.
+//! `cargo run --release [GAUGE_FILE]`: two pions from a smeared source, on that field or on a small generated one.
+//! The lighter propagator is written to the folder for temporary files.
 
 use lattice::{Action, GaugeField, HeatBath};
-use propagator::{Method, Solver, SolverOptions, Source};
+use propagator::{QuarkSmearing, Solver, SolverOptions, Source, Steps, WriteOptions};
 
 fn main() -> Result<(), Box<dyn std::error::Error>> {
     let gauge = match std::env::args().nth(1) {
@@ -12,11 +13,18 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
             chain.field().clone()
         }
     };
-    let mut options = SolverOptions::default();
-    (options.method, options.reorthogonalization) = (Method::MinresDr, krylov::Reorthogonalization::Periodic(10));
-    let mut solver = Solver::new(&gauge, &Action::from_kappa(0.13).with_clover(1.0), &options)?;
-    let propagator = solver.propagator(&Source::Point([0, 0, 0, 0]))?;
-    assert!(propagator.solves().iter().all(|solve| solve.converged));
-    println!("{:#?}", propagator.correlators([0, 0, 0]).pion());
+    let smearing = QuarkSmearing::new(&gauge, Some(Steps(1.5, 6)), Some(Steps(2.5, 5)))?;
+    for (kappa, is_stored) in [(0.125, false), (0.13, true)] {
+        let action = Action::from_kappa(kappa).with_clover(1.769);
+        let source = Source::Point([0, 0, 0, 0]).prepare(&action, &smearing)?;
+        let propagator = Solver::new(&gauge, &action, &SolverOptions::default())?.propagator_from(&source)?;
+        assert!(propagator.solves().iter().all(|solve| solve.converged));
+        println!("kappa {kappa}: pion {:.4?}", propagator.correlators([0, 0, 0]).pion());
+        if is_stored {
+            let path = std::env::temp_dir().join("light-propagator.lime");
+            propagator.write(&path, &source, &WriteOptions::default())?;
+            println!("wrote {}", path.display());
+        }
+    }
     Ok(())
 }

@@ -2,8 +2,6 @@
 
 use std::sync::OnceLock;
 
-use super::Real;
-
 /// An instruction set that this machine can run.
 #[derive(Clone, Copy, Debug)]
 pub struct Isa(pub(super) Token);
@@ -45,9 +43,8 @@ impl Isa {
         self.describe().0
     }
 
-    /// How many `T` one vector holds.
-    pub fn lanes<T: Real>(self) -> usize {
-        self.describe().1 / size_of::<T>()
+    pub(super) fn vector_bytes(self) -> usize {
+        self.describe().1
     }
 
     fn describe(self) -> (&'static str, usize) {

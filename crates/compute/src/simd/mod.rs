@@ -40,6 +40,13 @@ pub trait Real: sealed::Sealed + num_traits::Float + num_traits::NumAssign + Pod
     fn dispatch<K: Kernel<Self>>(isa: Isa, kernel: K) -> K::Output;
 }
 
+impl Isa {
+    /// How many `T` one vector holds.
+    pub fn lanes<T: Real>(self) -> usize {
+        self.vector_bytes() / size_of::<T>()
+    }
+}
+
 mod sealed {
     pub trait Sealed {}
 }

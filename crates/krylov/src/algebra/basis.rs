@@ -29,6 +29,18 @@ impl<T: Real> Space<'_, T> {
         V: AsRef<[T]> + Sync,
         W: AsRef<[T]> + Sync,
     {
+        self.local_inner_products(v, w, products);
+        if !products.is_empty() {
+            self.products.reduce(cast_slice_mut(products));
+        }
+    }
+
+    /// This process's part of the same.
+    pub fn local_inner_products<V, W>(&self, v: &[V], w: &[W], products: &mut Vec<Complex64>)
+    where
+        V: AsRef<[T]> + Sync,
+        W: AsRef<[T]> + Sync,
+    {
         products.clear();
         products.resize(v.len() * w.len(), Complex64::ZERO);
         if products.is_empty() {
@@ -39,16 +51,17 @@ impl<T: Real> Space<'_, T> {
             self.for_each_piece(products.len(), PIECE, cast_slice_mut(products), |at, sums| {
                 with_scratch(w.len() * PIECE, |scratch: &mut [T]| {
                     let mut columns = ArrayVec::<&[T], { 2 * MAX_BLOCK }>::new();
-                    for (w, turned) in w.iter().zip(scratch.chunks_mut(PIECE)) {
+                    for (w, times_i_w) in w.iter().zip(scratch.chunks_mut(PIECE)) {
                         columns.push(at.of(w.as_ref()));
                         if parts == 2 {
-                            at.times_i(turned, at.of(w.as_ref()));
-                            columns.push(turned);
+                            at.times_i(times_i_w, at.of(w.as_ref()));
+                            columns.push(times_i_w);
                         }
                     }
                     let row = |i: usize| at.of(v[i].as_ref());
                     let mut store = |i: usize, column: usize, sum: f64| {
-                        let (j, part) = (column / parts, column % parts);
+                        let j = column / parts;
+                        let part = column % parts;
                         sums[2 * (j * v.len() + i) + part] = if part == 0 { sum } else { -sum };
                     };
                     match columns.len() {
@@ -59,7 +72,6 @@ impl<T: Real> Space<'_, T> {
                 });
             });
         }
-        self.products.reduce(cast_slice_mut(products));
     }
 
     /// W += V C, where `coefficient(i, j)` is C's entry for vᵢ and wⱼ.
@@ -91,7 +103,8 @@ impl<T: Real> Space<'_, T> {
                     };
                     let (fours, rest) = columns.as_chunks_mut::<4>();
                     let (twos, ones) = rest.as_chunks_mut::<2>();
-                    let (after_fours, after_twos) = (4 * fours.len(), 4 * fours.len() + 2 * twos.len());
+                    let after_fours = 4 * fours.len();
+                    let after_twos = 4 * fours.len() + 2 * twos.len();
                     tiled_sums::<T, 3, 4>(v.len(), row, fours, real);
                     tiled_sums::<T, 4, 2>(v.len(), row, twos, |i, j| real(i, after_fours + j));
                     tiled_sums::<T, 6, 1>(v.len(), row, ones.as_chunks_mut().0, |i, j| real(i, after_twos + j));
@@ -108,7 +121,8 @@ impl<T: Real> Space<'_, T> {
     pub fn rotate(&self, v: &mut [&mut [T]], p: MatRef<'_, f64>, x: &mut [T]) {
         let (inputs, outputs) = p.shape();
         let p: Vec<T> = p.col_iter().flat_map(|column| column.iter().map(|&entry| flushed(entry))).collect();
-        let (v, x): (Vec<_>, _) = (v[..inputs].iter_mut().map(|v| Disjoint::new(v)).collect(), Disjoint::new(x));
+        let v: Vec<_> = v[..inputs].iter_mut().map(|v| Disjoint::new(v)).collect();
+        let x = Disjoint::new(x);
         self.for_each_piece(p.len(), 4 * PANEL, &mut [], |at, _| {
             with_scratch((inputs + outputs) * PANEL, |scratch: &mut [T]| {
                 for start in (at.start..at.end).step_by(PANEL) {

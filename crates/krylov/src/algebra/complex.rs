@@ -99,7 +99,8 @@ impl<T: Real, const N: usize> Kernel<T> for Update<'_, T, N> {
             let at = |v: &[T], i: usize| Complex64::new(v[i].widen(), v[i + lanes].widen());
             for i in real_parts(y.len(), lanes, 1) {
                 let sum = terms.iter().fold(a * at(y, i), |sum, (z, x)| sum + z * at(x, i));
-                (y[i], y[i + lanes]) = (T::narrow(sum.re), T::narrow(sum.im));
+                y[i] = T::narrow(sum.re);
+                y[i + lanes] = T::narrow(sum.im);
             }
             return;
         }

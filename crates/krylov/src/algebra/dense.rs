@@ -45,7 +45,8 @@ fn as_real(entries: &[Complex64]) -> Mat<f64> {
 
 /// The inverse of a square complex matrix, both by columns.
 pub fn invert(entries: &[Complex64]) -> Vec<Complex64> {
-    let (n, inverse) = (entries.len().isqrt(), as_real(entries).partial_piv_lu().inverse());
+    let n = entries.len().isqrt();
+    let inverse = as_real(entries).partial_piv_lu().inverse();
     (0..n * n).map(|at| Complex64::new(inverse[(at % n, at / n)], inverse[(n + at % n, at / n)])).collect()
 }
 
@@ -70,7 +71,8 @@ macro_rules! multiply {
     ($name:ident, $real:ty) => {
         #[inline(never)]
         fn $name(product: &mut [$real], left: &[$real], right: &[$real], inner: usize) {
-            let (rows, columns) = (left.len() / inner, right.len() / inner);
+            let rows = left.len() / inner;
+            let columns = right.len() / inner;
             faer::linalg::matmul::matmul(
                 MatMut::from_column_major_slice_mut(product, rows, columns),
                 Accum::Replace,

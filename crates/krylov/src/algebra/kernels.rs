@@ -40,7 +40,8 @@ impl<T: Real, const X: usize, const Y: usize> Kernel<T> for Dots<'_, T, X, Y> {
     #[inline(always)]
     fn run<L: Lanes<T>>(self, simd: L) -> Self::Output {
         let len = self.x[0].len();
-        let (x, y) = (self.x.map(|x| &x[..len]), self.y.map(|y| &y[..len]));
+        let x = self.x.map(|x| &x[..len]);
+        let y = self.y.map(|y| &y[..len]);
         let mut sums = [[simd.splat(T::zero()); Y]; X];
         let mut at = 0;
         while at + L::COUNT <= len {
@@ -73,7 +74,8 @@ impl<T: Real, const N: usize> Kernel<T> for Update<'_, T, N> {
 
     #[inline(always)]
     fn run<L: Lanes<T>>(self, simd: L) -> f64 {
-        let (y, a) = (self.y, T::narrow(self.a));
+        let y = self.y;
+        let a = T::narrow(self.a);
         let terms = self.terms.map(|(c, x)| (T::narrow(c), &x[..y.len()]));
         let mut square = simd.splat(T::zero());
         let mut at = 0;
@@ -107,8 +109,9 @@ impl<T: Real, const X: usize, const Y: usize> Kernel<T> for Accumulate<'_, T, X,
     #[inline(always)]
     fn run<L: Lanes<T>>(self, simd: L) {
         let len = self.x[0].len();
-        let (x, y, c) =
-            (self.x.map(|x| &x[..len]), self.y.map(|y| &mut y[..len]), self.c.map(|row| row.map(flushed::<T>)));
+        let x = self.x.map(|x| &x[..len]);
+        let y = self.y.map(|y| &mut y[..len]);
+        let c = self.c.map(|row| row.map(flushed::<T>));
         let mut at = 0;
         while at + L::COUNT <= len {
             let mut terms = [simd.splat(T::zero()); X];

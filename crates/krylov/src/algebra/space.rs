@@ -9,7 +9,7 @@ use std::cell::Cell;
 use arrayvec::ArrayVec;
 use bytemuck::{cast_slice, cast_slice_mut};
 use compute::threads::{self, Disjoint};
-use compute::{Buffer, Real};
+use compute::{Buffer, Pool, Real};
 
 use super::{Piece, dot, update};
 use crate::{Error, MAX_BLOCK, Operator, Scalar};
@@ -43,6 +43,10 @@ impl<S: Scalar, A: Operator<Scalar = S> + ?Sized> Products<S::Real> for &A {
 
 pub struct Space<'a, T> {
     pub products: &'a dyn Products<T>,
+    /// An approximate inverse of A.
+    pub preconditioner: Option<&'a dyn Products<T>>,
+    /// Where vectors come from, if not from the allocator.
+    pub pool: Option<Pool>,
     /// The order of A.
     pub order: usize,
     pub(super) len: usize,
@@ -55,16 +59,20 @@ pub struct Space<'a, T> {
 
 impl<'a, T: Real> Space<'a, T> {
     pub fn new<S: Scalar<Real = T>, A: Operator<Scalar = S> + ?Sized>(a: &'a &A) -> Result<Self, Error> {
-        let (parts, lanes) = (size_of::<S>() / size_of::<T>(), a.lanes());
+        let parts = size_of::<S>() / size_of::<T>();
+        let lanes = a.lanes();
         if !lanes.is_power_of_two() || lanes > 256 || !a.vector_len().is_multiple_of(lanes) {
             return Err(Error::Options(format!(
                 "the operator's {lanes} lanes do not suit its length {}",
                 a.vector_len()
             )));
         }
-        let (len, lanes) = (parts * a.vector_len(), (parts == 2).then_some(lanes));
+        let len = parts * a.vector_len();
+        let lanes = (parts == 2).then_some(lanes);
         Ok(Self {
             products: a,
+            preconditioner: None,
+            pool: None,
             order: a.order(),
             len,
             lanes,
@@ -77,11 +85,41 @@ impl<'a, T: Real> Space<'a, T> {
     /// The same vectors under another operator, with counts of its own.
     pub fn with_products<'b>(&self, products: &'b dyn Products<T>) -> Space<'b, T> {
         let Self { order, len, lanes, is_root, .. } = *self;
-        Space { products, order, len, lanes, is_root, matvecs: 0.into(), vector_ops: 0.into() }
+        Space {
+            products,
+            preconditioner: None,
+            pool: self.pool.clone(),
+            order,
+            len,
+            lanes,
+            is_root,
+            matvecs: 0.into(),
+            vector_ops: 0.into(),
+        }
     }
 
     pub fn zeros(&self) -> Buffer<T> {
-        Buffer::zeros(self.len)
+        Buffer::zeros_in(self.pool.as_ref(), self.len)
+    }
+
+    pub fn copy_of(&self, x: &[T]) -> Buffer<T> {
+        let mut copy = self.zeros();
+        threads::copy(&mut copy, x);
+        copy
+    }
+
+    /// A vector for M r, if there is a preconditioner M.
+    pub fn zeros_if_preconditioned(&self) -> Option<Buffer<T>> {
+        self.preconditioner.map(|_| self.zeros())
+    }
+
+    /// z = M r for up to [`MAX_BLOCK`] pairs, or z = r without a preconditioner.
+    pub fn precondition<'v>(&self, pairs: impl IntoIterator<Item = (&'v [T], &'v mut [T])>) {
+        let (r, mut z): (ArrayVec<_, MAX_BLOCK>, ArrayVec<_, MAX_BLOCK>) = pairs.into_iter().unzip();
+        match self.preconditioner {
+            Some(preconditioner) if !r.is_empty() => preconditioner.apply(&r, &mut z),
+            _ => z.into_iter().zip(r).for_each(|(z, r)| threads::copy(z, r)),
+        }
     }
 
     /// y = A x for each pair, in blocks.
@@ -102,7 +140,8 @@ impl<'a, T: Real> Space<'a, T> {
         outputs: [&mut [T]; V],
         body: impl Fn(Piece, [&mut [T]; V]) -> [f64; N] + Sync,
     ) -> [f64; N] {
-        let (outputs, mut sums) = (outputs.map(Disjoint::new), [0.0; N]);
+        let outputs = outputs.map(Disjoint::new);
+        let mut sums = [0.0; N];
         self.for_each_piece(ops, PIECE, &mut sums, |piece, sums| {
             for start in (piece.start..piece.end).step_by(STRETCH) {
                 let stretch = Piece { start, end: piece.end.min(start + STRETCH), ..piece };
@@ -122,7 +161,8 @@ impl<'a, T: Real> Space<'a, T> {
         body: impl Fn(Piece, &mut [f64]) + Sync,
     ) {
         self.vector_ops.update(|count| count + ops);
-        let (len, lanes) = (self.len, self.lanes);
+        let len = self.len;
+        let lanes = self.lanes;
         threads::sum(len.div_ceil(size), sums, |task, sums| {
             body(Piece { start: task * size, end: len.min((task + 1) * size), lanes }, sums);
         });
@@ -148,7 +188,7 @@ impl<'a, T: Real> Space<'a, T> {
     }
 
     /// Replaces `values` by the root process's.
-    pub fn adopt_roots(&self, values: &mut [f64]) {
+    pub fn broadcast_from_root(&self, values: &mut [f64]) {
         if !self.is_root {
             values.fill(0.0);
         }

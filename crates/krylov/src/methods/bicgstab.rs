@@ -6,15 +6,17 @@
 //! ```
 //!
 //! The shadow vector is random: with the usual z = r, a point source breaks down at once on a lattice. And ω is kept
-//! away from zero as Sleijpen and van der Vorst advise, which protects ρ from rounding.
+//! away from zero as Sleijpen and van der Vorst advise, which protects ρ from rounding. A preconditioner M acts on
+//! the right: M p and M s are multiplied by A and added to x.
 
 use compute::{Buffer, Real};
 use num_complex::Complex64;
 
 use crate::algebra::{Space, dot};
 use crate::deflation::Projector;
+use crate::driver::run;
+use crate::least_squares;
 use crate::lockstep::{self, Active, Recurrence};
-use crate::run::run;
 use crate::{Error, Operator, Options, Problem, Solution};
 
 /// ω is enlarged when the cosine between s and t falls below this.
@@ -29,9 +31,8 @@ pub fn bicgstab<A: Operator + ?Sized>(
     options: &Options,
 ) -> Result<Solution<A::Scalar>, Error> {
     run(a, problem, options, |run, systems| {
-        run.needs_hermitian = false;
         lockstep::solve::<_, BiCgStab<_>>(run, systems, &Projector::none());
-        Ok(())
+        least_squares::mend_if_hermitian(run, systems)
     })
 }
 
@@ -42,6 +43,9 @@ struct BiCgStab<T> {
     p: Buffer<T>,
     v: Buffer<T>,
     t: Buffer<T>,
+    /// M p and M s, only with a preconditioner.
+    mp: Option<Buffer<T>>,
+    ms: Option<Buffer<T>>,
     rho: Complex64,
     alpha: Complex64,
     omega: Complex64,
@@ -56,16 +60,29 @@ impl<T: Real> Recurrence<T> for BiCgStab<T> {
     const PRODUCTS: usize = 2;
     const IS_MONOTONIC: bool = false;
 
-    fn start(space: &Space<'_, T>, r: Buffer<T>, _: f64) -> Self {
+    fn start(space: &Space<'_, T>, r: Buffer<T>, _: f64, _: &Options) -> Self {
         let [mut z, v, t] = std::array::from_fn(|_| space.zeros());
         space.products.randomize(space.matvecs.get() as u64, &mut z);
         let rho = complex(space.reduce(space.sweep(1, [], |at, []| at.inner(at.of(&z), at.of(&r)))));
         let [alpha, omega, beta] = [Complex64::ZERO; 3];
-        Self { p: r.clone(), r, z, v, t, rho, alpha, omega, beta }
+        Self {
+            p: space.copy_of(&r),
+            r,
+            z,
+            v,
+            t,
+            mp: space.zeros_if_preconditioned(),
+            ms: space.zeros_if_preconditioned(),
+            rho,
+            alpha,
+            omega,
+            beta,
+        }
     }
 
     fn step(space: &Space<'_, T>, systems: &mut [Active<'_, '_, T, Self>]) {
-        space.apply(systems.iter_mut().map(|a| (&a.state.p[..], &mut a.state.v[..])));
+        space.precondition(systems.iter_mut().filter_map(|a| Some((&a.state.p[..], &mut a.state.mp.as_mut()?[..]))));
+        space.apply(systems.iter_mut().map(|a| (&a.state.mp.as_ref().unwrap_or(&a.state.p)[..], &mut a.state.v[..])));
         space.reduce_each(
             systems,
             |Active { state: s, .. }| space.sweep(1, [], |at, []| at.inner(at.of(&s.z), at.of(&s.v))),
@@ -78,7 +95,8 @@ impl<T: Real> Recurrence<T> for BiCgStab<T> {
             },
         );
 
-        space.apply(systems.iter_mut().map(|a| (&a.state.r[..], &mut a.state.t[..])));
+        space.precondition(systems.iter_mut().filter_map(|a| Some((&a.state.r[..], &mut a.state.ms.as_mut()?[..]))));
+        space.apply(systems.iter_mut().map(|a| (&a.state.ms.as_ref().unwrap_or(&a.state.r)[..], &mut a.state.t[..])));
         space.reduce_each(
             systems,
             |Active { state, .. }| {
@@ -103,7 +121,9 @@ impl<T: Real> Recurrence<T> for BiCgStab<T> {
                 }
                 let Self { alpha, omega, beta, .. } = *s;
                 space.sweep(6, [&mut system.x, &mut s.r, &mut s.p], |at, [x, r, p]| {
-                    at.update(x, ONE, [(alpha, p), (omega, r)]);
+                    let mp = s.mp.as_ref().map_or(&*p, |mp| at.of(mp));
+                    let ms = s.ms.as_ref().map_or(&*r, |ms| at.of(ms));
+                    at.update(x, ONE, [(alpha, mp), (omega, ms)]);
                     at.update(r, ONE, [(-omega, at.of(&s.t))]);
                     at.update(p, beta, [(-beta * omega, at.of(&s.v)), (ONE, r)]);
                     [dot(r, r)]

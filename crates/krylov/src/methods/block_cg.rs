@@ -11,8 +11,10 @@ use compute::{Buffer, Real};
 use num_complex::Complex64;
 
 use crate::algebra::{Space, dense, views_mut};
+use crate::driver::{refuse_preconditioner, run};
+use crate::least_squares;
 use crate::lockstep::{goal, open_systems};
-use crate::run::{Run, run};
+use crate::run::Run;
 use crate::system::System;
 use crate::{Error, Operator, Options, Outcome, Problem, Solution};
 
@@ -26,12 +28,13 @@ pub fn block_cg<A: Operator + ?Sized>(
     problem: Problem<'_, A::Scalar>,
     options: &Options,
 ) -> Result<Solution<A::Scalar>, Error> {
+    refuse_preconditioner(&problem, "block_cg")?;
     run(a, problem, options, |run, systems| {
         while systems.iter().any(|system| system.outcome.is_none()) {
             let (mut open, residuals) = open_systems(run, systems);
             iterate(run, &mut open, residuals);
         }
-        Ok(())
+        least_squares::mend(run, systems)
     })
 }
 
@@ -40,14 +43,15 @@ fn iterate<T: Real>(run: &mut Run<'_, '_, T>, systems: &mut [&mut System<'_, T>]
     let goals: Vec<f64> = systems.iter().map(|system| goal(run, system, false)).collect();
     systems.iter_mut().for_each(|system| system.reset_milestone());
     let mut sigma = orthonormalize(space, &mut w, None);
-    let (mut s, mut spare): (Vec<_>, Vec<_>) = w.iter().map(|w| (w.clone(), space.zeros())).unzip();
-    let (mut gram, mut turn) = (Vec::new(), 0);
+    let (mut s, mut spare): (Vec<_>, Vec<_>) = w.iter().map(|w| (space.copy_of(w), space.zeros())).unzip();
+    let mut gram = Vec::new();
+    let mut turn = 0;
     loop {
         let mut is_done = true;
         for ((system, column), goal) in systems.iter_mut().zip(&sigma).zip(&goals) {
             let norm = column.iter().map(Complex64::norm_sqr).sum::<f64>().sqrt();
             run.record(system, norm, None);
-            system.keep_if_best();
+            system.keep_if_best(space);
             is_done &= norm <= *goal || system.is_lost(run.patience());
         }
         if is_done || systems.iter().any(|system| run.interruption(system).is_some()) {
@@ -60,7 +64,7 @@ fn iterate<T: Real>(run: &mut Run<'_, '_, T>, systems: &mut [&mut System<'_, T>]
         turn += p;
         space.inner_products(&s, &spare, &mut gram);
         let mut xi = dense::invert(&gram);
-        space.adopt_roots(bytemuck::cast_slice_mut(&mut xi));
+        space.broadcast_from_root(bytemuck::cast_slice_mut(&mut xi));
         if !xi.iter().all(|z| z.is_finite()) {
             return systems.iter_mut().for_each(|system| system.if_stuck = Outcome::Breakdown);
         }
@@ -88,7 +92,8 @@ fn iterate<T: Real>(run: &mut Run<'_, '_, T>, systems: &mut [&mut System<'_, T>]
 /// Replaces `vectors` by an orthonormal basis of their span, and returns the coordinates of each in it. A vector adds
 /// nothing if what is new in it is rounding, relative to `scale` or else to its own norm.
 fn orthonormalize<T: Real>(space: &Space<'_, T>, vectors: &mut Vec<Buffer<T>>, scale: Option<f64>) -> Columns {
-    let (count, mut parts) = (vectors.len(), Vec::new());
+    let count = vectors.len();
+    let mut parts = Vec::new();
     let mut coordinates = vec![vec![Complex64::ZERO; count]; count];
     for (mut vector, column) in std::mem::take(vectors).into_iter().zip(&mut coordinates) {
         let before = space.norm(&vector);

@@ -3,11 +3,14 @@
 //! ```text
 //! α = ρ / pᴴA p;    x += α p;    r −= α A p;    p = r + (ρ_new / ρ) p
 //! ```
+//!
+//! With a preconditioner M, z = M r takes the place of r in p, and ρ = rᴴz.
 
 use compute::{Buffer, Real};
 
+use super::deflated::deflated;
 use crate::algebra::{Space, update};
-use crate::lockstep::{self, Active, Recurrence};
+use crate::lockstep::{Active, Recurrence};
 use crate::{DeflationSpace, Error, Operator, Options, Problem, Solution};
 
 /// Conjugate gradients, for positive definite A. On an indefinite A it carries on unless pᴴA p vanishes, and often
@@ -17,13 +20,16 @@ pub fn cg<A: Operator + ?Sized>(
     problem: Problem<'_, A::Scalar>,
     options: &Options,
 ) -> Result<Solution<A::Scalar>, Error> {
-    lockstep::deflated::<_, Cg<_>>(a, &DeflationSpace::default(), problem, options)
+    deflated::<_, Cg<_>>(a, &DeflationSpace::default(), problem, options)
 }
 
 pub(crate) struct Cg<T> {
     r: Buffer<T>,
     p: Buffer<T>,
     ap: Buffer<T>,
+    /// Only with a preconditioner.
+    z: Option<Buffer<T>>,
+    rho: f64,
     alpha: f64,
 }
 
@@ -31,8 +37,12 @@ impl<T: Real> Recurrence<T> for Cg<T> {
     const PRODUCTS: usize = 1;
     const IS_MONOTONIC: bool = false;
 
-    fn start(space: &Space<'_, T>, r: Buffer<T>, _: f64) -> Self {
-        Self { p: r.clone(), r, ap: space.zeros(), alpha: 0.0 }
+    fn start(space: &Space<'_, T>, r: Buffer<T>, norm: f64, _: &Options) -> Self {
+        let mut p = space.zeros();
+        space.precondition([(&r[..], &mut p[..])]);
+        let z = space.zeros_if_preconditioned();
+        let rho = if z.is_some() { space.reduce(space.local_dot(&r, &p))[0] } else { norm * norm };
+        Self { r, p, ap: space.zeros(), z, rho, alpha: 0.0 }
     }
 
     fn step(space: &Space<'_, T>, systems: &mut [Active<'_, '_, T, Self>]) {
@@ -40,22 +50,42 @@ impl<T: Real> Recurrence<T> for Cg<T> {
         space.reduce_each(
             systems,
             |a| space.local_dot(&a.state.p, &a.state.ap),
-            |a, [pap]| a.state.alpha = a.norm * a.norm / pap,
+            |a, [pap]| a.state.alpha = a.state.rho / pap,
         );
         space.reduce_each(
             systems,
             |Active { state, .. }| space.update(&mut state.r, 1.0, [(-state.alpha, &state.ap)]),
-            |Active { system, state: Self { r, p, alpha, .. }, norm, .. }, [rho]| {
-                let beta = rho / (*norm * *norm);
-                *norm = if beta.is_finite() { rho.sqrt() } else { f64::NAN };
-                if beta.is_finite() {
-                    space.sweep(2, [&mut system.x, p], |at, [x, p]| {
-                        update(x, 1.0, [(*alpha, p)]);
-                        update(p, beta, [(1.0, at.of(r))]);
-                        []
-                    });
+            |a, [square]| {
+                a.norm = square.sqrt();
+                if a.state.z.is_none() {
+                    turn(space, a, square);
+                    a.state.rho = a.norm * a.norm;
                 }
             },
         );
+        if space.preconditioner.is_some() {
+            space.precondition(systems.iter_mut().filter_map(|a| Some((&a.state.r[..], &mut a.state.z.as_mut()?[..]))));
+            space.reduce_each(
+                systems,
+                |Active { state, .. }| space.local_dot(&state.r, state.z.as_ref().unwrap_or(&state.r)),
+                |a, [rho]| turn(space, a, rho),
+            );
+        }
     }
+}
+
+/// Advances x along p, and makes the next p.
+fn turn<T: Real>(space: &Space<'_, T>, active: &mut Active<'_, '_, T, Cg<T>>, new_rho: f64) {
+    let Cg { r, p, z, rho, alpha, .. } = &mut active.state;
+    let beta = new_rho / std::mem::replace(rho, new_rho);
+    if !beta.is_finite() {
+        active.norm = f64::NAN;
+        return;
+    }
+    let z = z.as_ref().unwrap_or(r);
+    space.sweep(2, [&mut active.system.x, p], |at, [x, p]| {
+        update(x, 1.0, [(*alpha, p)]);
+        update(p, beta, [(1.0, at.of(z))]);
+        []
+    });
 }

@@ -1,7 +1,8 @@
 //! D-CG (the paper's section 5): the Galerkin projection over a deflation space, then plain CG.
 
 use super::cg::Cg;
-use crate::{DeflationSpace, Error, Operator, Options, Problem, Solution, lockstep};
+use super::deflated::deflated;
+use crate::{DeflationSpace, Error, Operator, Options, Problem, Solution};
 
 /// Deflated CG: [`cg`](crate::cg) after a projection over `deflation`, which usually comes from
 /// [`lan_dr`](crate::lan_dr) on the same A. See also [`Options::reproject`] and [`Options::related`].
@@ -11,5 +12,5 @@ pub fn d_cg<A: Operator + ?Sized>(
     problem: Problem<'_, A::Scalar>,
     options: &Options,
 ) -> Result<Solution<A::Scalar>, Error> {
-    lockstep::deflated::<_, Cg<_>>(a, deflation, problem, options)
+    deflated::<_, Cg<_>>(a, deflation, problem, options)
 }

@@ -9,8 +9,10 @@
 
 use compute::{Buffer, Real};
 
+use super::deflated::deflated;
 use crate::algebra::{Space, update};
-use crate::lockstep::{self, Active, Recurrence};
+use crate::driver::refuse_preconditioner;
+use crate::lockstep::{Active, Recurrence};
 use crate::{DeflationSpace, Error, Operator, Options, Problem, Solution};
 
 /// A stand-in for [`d_minres`](crate::d_minres) when the spectrum is nearly symmetric about zero, as that of a Dirac
@@ -22,7 +24,8 @@ pub fn d_cgls<A: Operator + ?Sized>(
     problem: Problem<'_, A::Scalar>,
     options: &Options,
 ) -> Result<Solution<A::Scalar>, Error> {
-    lockstep::deflated::<_, Cgls<_>>(a, deflation, problem, options)
+    refuse_preconditioner(&problem, "d_cgls")?;
+    deflated::<_, Cgls<_>>(a, deflation, problem, options)
 }
 
 struct Cgls<T> {
@@ -40,7 +43,7 @@ impl<T: Real> Recurrence<T> for Cgls<T> {
     const PRODUCTS: usize = 2;
     const IS_MONOTONIC: bool = true;
 
-    fn start(space: &Space<'_, T>, r: Buffer<T>, _: f64) -> Self {
+    fn start(space: &Space<'_, T>, r: Buffer<T>, _: f64, _: &Options) -> Self {
         Self { r, p: space.zeros(), product: space.zeros(), gamma: f64::INFINITY, alpha: 0.0 }
     }
 

@@ -1,7 +1,8 @@
 //! D-Minres (the paper's section 6): the Galerkin projection over a deflation space, then plain Minres.
 
+use super::deflated::deflated;
 use super::minres::Minres;
-use crate::{DeflationSpace, Error, Operator, Options, Problem, Solution, lockstep};
+use crate::{DeflationSpace, Error, Operator, Options, Problem, Solution};
 
 /// Deflated Minres: [`minres`](crate::minres) after a projection over `deflation`, which usually comes from
 /// [`minres_dr`](crate::minres_dr) on the same A. See also [`Options::reproject`] and [`Options::related`].
@@ -11,5 +12,5 @@ pub fn d_minres<A: Operator + ?Sized>(
     problem: Problem<'_, A::Scalar>,
     options: &Options,
 ) -> Result<Solution<A::Scalar>, Error> {
-    lockstep::deflated::<_, Minres<_>>(a, deflation, problem, options)
+    deflated::<_, Minres<_>>(a, deflation, problem, options)
 }

@@ -11,8 +11,9 @@ use num_complex::Complex64;
 
 use super::lan_dr::end_cycle;
 use crate::algebra::{Products, Space};
+use crate::driver::{refuse_preconditioner, run};
 use crate::restarted::{Goal, cycles};
-use crate::run::{Run, run};
+use crate::run::Run;
 use crate::{DeflationSpace, Error, Operator, Options, Outcome, Problem, Solution, Which};
 
 /// The [`Options::wanted`] eigenpairs at the part of the spectrum that [`Options::which`] names, with every copy of a
@@ -29,14 +30,18 @@ pub fn eigenpairs<A: Operator + ?Sized>(
     if options.wanted.is_some_and(|wanted| wanted > a.order()) {
         return Err(Error::Options(format!("more pairs are asked for than the order of the matrix, {}", a.order())));
     }
+    refuse_preconditioner(&problem, "eigenpairs")?;
     run(a, problem, options, |run, _| search(run))
 }
 
 fn search<T: Real>(run: &mut Run<'_, '_, T>) -> Result<(), Error> {
-    let (space, which) = (run.space, run.options.which);
+    let space = run.space;
+    let which = run.options.which;
     // Each pair inherits a little of the error of those found before it.
     let mut goal = Goal { margin: 0.1, ..Goal::new(run) };
-    let (mut found, mut norm, mut outcome) = (DeflationSpace::default(), 0.0, Outcome::Converged);
+    let mut found = DeflationSpace::default();
+    let mut norm = 0.0;
+    let mut outcome = Outcome::Converged;
     for attempt in 0.. {
         let far = if which == Which::Largest { -norm } else { norm };
         let shifted = Shifted { space, found: &found, far, parts: RefCell::default() };
@@ -65,7 +70,7 @@ fn search<T: Real>(run: &mut Run<'_, '_, T>) -> Result<(), Error> {
     found.recompute(space);
     run.eigen_outcome = Some(goal.verdict(outcome, &found, norm));
     run.deflation = found;
-    Ok(())
+    run.diagnose_failure(&[])
 }
 
 /// A + Σ (far − θᵢ) yᵢ yᵢᴴ.
@@ -78,7 +83,8 @@ struct Shifted<'a, T> {
 
 impl<T: Real> Products<T> for Shifted<'_, T> {
     fn apply(&self, x: &[&[T]], y: &mut [&mut [T]]) {
-        let (far, DeflationSpace { vectors, values, .. }) = (self.far, self.found);
+        let far = self.far;
+        let DeflationSpace { vectors, values, .. } = self.found;
         let parts = &mut *self.parts.borrow_mut();
         self.space.apply(x.iter().zip(&mut *y).map(|(x, y)| (*x, &mut **y)));
         self.space.inner_products(vectors, x, parts);

@@ -4,8 +4,8 @@ use faer::{Col, Mat};
 
 use super::cg::Cg;
 use crate::algebra::dense::symmetric_eigen;
+use crate::driver::{refuse_preconditioner, run};
 use crate::restarted::{self, Projected, Restart};
-use crate::run::run;
 use crate::{Error, Operator, Options, Problem, Solution};
 
 /// Lanczos with deflated restarting. It solves the first system and finds eigenpairs in the same cycles, then solves
@@ -18,12 +18,14 @@ pub fn lan_dr<A: Operator + ?Sized>(
     problem: Problem<'_, A::Scalar>,
     options: &Options,
 ) -> Result<Solution<A::Scalar>, Error> {
+    refuse_preconditioner(&problem, "lan_dr")?;
     run(a, problem, options, |run, systems| restarted::solve::<_, Cg<_>>(run, systems, end_cycle))
 }
 
 pub(crate) fn end_cycle(projected: &Projected<'_>) -> Result<Restart, Error> {
     let Projected { t, c, .. } = *projected;
-    let (m, beta) = (t.ncols(), projected.beta());
+    let m = t.ncols();
+    let beta = projected.beta();
     let (theta, g) = symmetric_eigen(t.subrows(0, m))?;
 
     // Step 4: T d = c. The new residual is ρ v_{m+1}, where the sign of ρ matters.

@@ -5,7 +5,8 @@
 //! ```
 //!
 //! γ needs β₊, so the update of d and x waits for the next step, whose sweep reads the same v anyway. The Lanczos
-//! vectors are stored as u = β v, which saves the pass that would normalize them.
+//! vectors are stored as u = β v, which saves the pass that would normalize them. With a preconditioner M,
+//! z = M u is multiplied by A and enters d, β² = uᴴz, and the residual is least in the norm that M gives.
 //!
 //! If b has a part outside the range of A, ‖A r‖/‖A‖ ‖r‖ falls to about √ε, and then rounding makes ‖d‖ and x grow
 //! without bound. A large condition number looks the same until then. So x is put aside where that ratio is least, and
@@ -15,8 +16,8 @@ use compute::{Buffer, Real};
 
 use crate::algebra::{Piece, Space, update};
 use crate::deflation::Projector;
+use crate::driver::run;
 use crate::lockstep::{self, Active, Recurrence};
-use crate::run::run;
 use crate::system::System;
 use crate::{Error, Operator, Options, Problem, Solution};
 
@@ -27,15 +28,16 @@ pub fn minres<A: Operator + ?Sized>(
     options: &Options,
 ) -> Result<Solution<A::Scalar>, Error> {
     run(a, problem, options, |run, systems| {
-        run.is_last_resort = true;
         lockstep::solve::<_, Minres<_>>(run, systems, &Projector::none());
-        Ok(())
+        run.diagnose_failure(systems)
     })
 }
 
 pub(crate) struct Minres<T> {
     u: Buffer<T>,
     u_before: Buffer<T>,
+    /// M u and M u₋, only with a preconditioner.
+    z: Option<[Buffer<T>; 2]>,
     au: Buffer<T>,
     d: Buffer<T>,
     d_before: Buffer<T>,
@@ -47,6 +49,8 @@ pub(crate) struct Minres<T> {
     rotations: [(f64, f64); 2],
     /// The residual norm, with its sign.
     phi: f64,
+    /// ‖r‖/φ at the start, which differs from 1 only with a preconditioner.
+    norm_per_phi: f64,
     pending: Advance,
     /// An estimate of ‖A‖.
     a_norm: f64,
@@ -77,20 +81,26 @@ impl<T: Real> Recurrence<T> for Minres<T> {
     const PRODUCTS: usize = 1;
     const IS_MONOTONIC: bool = true;
 
-    fn start(space: &Space<'_, T>, u: Buffer<T>, norm: f64) -> Self {
+    fn start(space: &Space<'_, T>, u: Buffer<T>, norm: f64, _: &Options) -> Self {
+        let mut z = space.zeros_if_preconditioned().map(|z| [z, space.zeros()]);
+        space.precondition(z.iter_mut().map(|[z, _]| (&u[..], &mut z[..])));
+        let beta = z.as_ref().map_or(norm, |[z, _]| space.reduce(space.local_dot(&u, z))[0].sqrt());
         let [u_before, au, d, d_before] = std::array::from_fn(|_| space.zeros());
-        let (rotations, pending) = ([(1.0, 0.0); 2], Advance::default());
+        let rotations = [(1.0, 0.0); 2];
+        let pending = Advance::default();
         Self {
             u,
             u_before,
+            z,
             au,
             d,
             d_before,
             alpha: 0.0,
-            beta: norm,
+            beta,
             beta_before: f64::INFINITY,
             rotations,
-            phi: norm,
+            phi: beta,
+            norm_per_phi: norm / beta,
             pending,
             a_norm: 0.0,
             optimality: 1.0,
@@ -99,48 +109,74 @@ impl<T: Real> Recurrence<T> for Minres<T> {
     }
 
     fn step(space: &Space<'_, T>, systems: &mut [Active<'_, '_, T, Self>]) {
-        space.apply(systems.iter_mut().map(|a| (&a.state.u[..], &mut a.state.au[..])));
+        space.apply(systems.iter_mut().map(|Active { state: s, .. }| (latest(&s.z, &s.u), &mut s.au[..])));
         space.reduce_each(
             systems,
-            |a| space.local_dot(&a.state.u, &a.state.au),
+            |Active { state: s, .. }| space.local_dot(latest(&s.z, &s.u), &s.au),
             |a, [uau]| a.state.alpha = uau / (a.state.beta * a.state.beta),
         );
         space.reduce_each(
             systems,
             |Active { system, state: s, .. }| {
                 space.sweep(7, [&mut system.x, &mut s.d_before, &mut s.u_before], |at, [x, d_before, u_before]| {
-                    let d_square = s.pending.apply(at, x, d_before, &s.d, u_before);
+                    let z_before = s.z.as_ref().map_or(&*u_before, |[_, z_before]| at.of(z_before));
+                    let d_square = s.pending.apply(at, x, d_before, &s.d, z_before);
                     let terms = [(s.beta.recip(), at.of(&s.au)), (-s.alpha / s.beta, at.of(&s.u))];
                     [update(u_before, -s.beta / s.beta_before, terms), d_square]
                 })
             },
             |Active { system, state, norm, .. }, [u_square, d_square]| {
-                let norm_of_x = std::mem::replace(norm, state.rotate(u_square.sqrt()));
-                if state.has_met_null_space(system, norm_of_x, d_square.sqrt()) {
-                    *norm = f64::NAN;
+                if state.z.is_none() {
+                    let norm_of_x = std::mem::replace(norm, state.rotate(u_square.sqrt()));
+                    if state.has_met_null_space(space, system, norm_of_x, d_square.sqrt()) {
+                        *norm = f64::NAN;
+                    }
                 }
             },
         );
+        if space.preconditioner.is_some() {
+            // The new u and z stand in the places of the older ones until `rotate` exchanges them.
+            space.precondition(
+                systems.iter_mut().filter_map(|a| Some((&a.state.u_before[..], &mut a.state.z.as_mut()?[1][..]))),
+            );
+            space.reduce_each(
+                systems,
+                |Active { state: s, .. }| s.z.as_ref().map_or([f64::NAN], |[_, z]| space.local_dot(&s.u_before, z)),
+                |a, [uz]| a.norm = a.state.norm_per_phi * a.state.rotate(uz.sqrt()),
+            );
+        }
     }
 
     fn finish(mut self, space: &Space<'_, T>, x: &mut [T]) {
+        let z_before = self.z.as_ref().map_or(&self.u_before, |[_, z_before]| z_before);
         if self.pending.tau != 0.0 {
             space.sweep(3, [x, &mut self.d_before], |at, [x, d_before]| {
-                self.pending.apply(at, x, d_before, &self.d, at.of(&self.u_before));
+                self.pending.apply(at, x, d_before, &self.d, at.of(z_before));
                 []
             });
         }
     }
 }
 
+/// M u, or u without a preconditioner.
+fn latest<'a, T>(z: &'a Option<[Buffer<T>; 2]>, u: &'a [T]) -> &'a [T] {
+    z.as_ref().map_or(u, |[z, _]| z)
+}
+
 impl<T: Real> Minres<T> {
     /// Puts x aside if it is nearer a least-squares solution than any before. `residual_norm` is that of x.
-    fn has_met_null_space(&mut self, system: &mut System<'_, T>, residual_norm: f64, d_norm: f64) -> bool {
+    fn has_met_null_space(
+        &mut self,
+        space: &Space<'_, T>,
+        system: &mut System<'_, T>,
+        residual_norm: f64,
+        d_norm: f64,
+    ) -> bool {
         let Some(safeguard) = &mut system.safeguard else { return false };
         let is_swamped = self.a_norm * d_norm * T::EPSILON > 0.01;
         if !is_swamped && self.optimality < 0.5 * self.kept_optimality {
             self.kept_optimality = self.optimality;
-            safeguard.estimated.store(Some(&system.x), residual_norm / system.b_norm);
+            safeguard.estimated.store(space, Some(&system.x), residual_norm / system.b_norm);
             safeguard.is_least_squares = true;
         }
         is_swamped
@@ -150,8 +186,10 @@ impl<T: Real> Minres<T> {
     fn rotate(&mut self, beta_next: f64) -> f64 {
         let [(cos, sin), (cos_before, sin_before)] = self.rotations;
         let above = if self.beta_before.is_finite() { self.beta } else { 0.0 };
-        let (epsilon, turned) = (sin_before * above, cos_before * above);
-        let (delta, diagonal) = (cos * turned + sin * self.alpha, cos * self.alpha - sin * turned);
+        let epsilon = sin_before * above;
+        let turned = cos_before * above;
+        let delta = cos * turned + sin * self.alpha;
+        let diagonal = cos * self.alpha - sin * turned;
         self.a_norm = self.a_norm.max(above + self.alpha.abs() + beta_next);
         self.optimality = diagonal.hypot(cos * beta_next) / self.a_norm.max(f64::MIN_POSITIVE);
         let gamma = (diagonal * diagonal + beta_next * beta_next).sqrt();
@@ -169,6 +207,9 @@ impl<T: Real> Minres<T> {
         };
         std::mem::swap(&mut self.u, &mut self.u_before);
         std::mem::swap(&mut self.d, &mut self.d_before);
+        if let Some(z) = &mut self.z {
+            z.reverse();
+        }
         (self.beta, self.beta_before) = (beta_next, self.beta);
         self.phi.abs()
     }

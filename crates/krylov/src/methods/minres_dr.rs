@@ -8,8 +8,8 @@ use faer::{Col, ColRef, Mat, MatRef};
 
 use super::minres::Minres;
 use crate::algebra::dense::{full_qr, invert_upper, symmetric_eigen};
+use crate::driver::{refuse_preconditioner, run};
 use crate::restarted::{self, Projected, Restart};
-use crate::run::run;
 use crate::{Error, Operator, Options, Problem, Solution, Which};
 
 /// Minres with deflated restarting, for any Hermitian A. It solves the first system, whose residual never rises, and
@@ -20,6 +20,7 @@ pub fn minres_dr<A: Operator + ?Sized>(
     problem: Problem<'_, A::Scalar>,
     options: &Options,
 ) -> Result<Solution<A::Scalar>, Error> {
+    refuse_preconditioner(&problem, "minres_dr")?;
     run(a, problem, options, |run, systems| restarted::solve::<_, Minres<_>>(run, systems, end_cycle))
 }
 
@@ -53,8 +54,10 @@ fn end_cycle(projected: &Projected<'_>) -> Result<Restart, Error> {
 /// eigenvalues are the harmonic Ritz values, and it stays accurate when A is nearly singular. `None` if the corner
 /// entry is too large for that, or if other pairs than those nearest zero are kept.
 fn bordered_subspace(projected: &Projected<'_>, q: ColRef<'_, f64>) -> Result<Option<Mat<f64>>, Error> {
-    let (t, options) = (projected.t, projected.options);
-    let (m, k) = (t.ncols(), projected.keep);
+    let t = projected.t;
+    let options = projected.options;
+    let m = t.ncols();
+    let k = projected.keep;
     let corner = -projected.beta() * q[m - 1] / q[m];
     if options.which != Which::NearestZero
         || options.keep_largest > 0

@@ -33,8 +33,10 @@ impl<'a, T: Real> Lanczos<'a, T> {
         let mut v = vec![residual.unwrap_or_else(|| space.zeros())];
         v.resize_with(m + 1, || space.zeros());
         let norm = space.norm(&v[0]);
-        let (t, c) = (Mat::zeros(m + 1, m), Col::from_fn(m + 1, |i| if i == 0 { norm } else { 0.0 }));
-        let (monitor, parts) = (Monitor::new::<T>(options, m), Vec::with_capacity(2 * m + 2));
+        let t = Mat::zeros(m + 1, m);
+        let c = Col::from_fn(m + 1, |i| if i == 0 { norm } else { 0.0 });
+        let monitor = Monitor::new::<T>(options, m);
+        let parts = Vec::with_capacity(2 * m + 2);
         let mut lanczos = Self { space, options, v, t, c, k: 0, j: 0, norm: 0.0, monitor, seed, parts };
         match norm {
             0.0 => lanczos.draw_vector(0),
@@ -62,11 +64,14 @@ impl<'a, T: Real> Lanczos<'a, T> {
 
     /// Adds one vector to the basis and one column to T̄.
     pub fn step(&mut self) -> Result<(), Error> {
-        let (space, j, k) = (self.space, self.j, self.k);
+        let space = self.space;
+        let j = self.j;
+        let k = self.k;
         let (v, [w, ..]) = self.v.split_at_mut(j + 1) else { unreachable!("the basis is not full") };
         space.apply([(&v[j][..], &mut w[..])]);
 
-        let (t, before) = (&self.t, &v[j.saturating_sub(1)]);
+        let t = &self.t;
+        let before = &v[j.saturating_sub(1)];
         let beta_before = if j > k { t[(j, j - 1)] } else { 0.0 };
         if j == k {
             space.add_combinations(&mut [w], &v[..k], |i, _| (-t[(k, i)]).into());
@@ -121,7 +126,8 @@ impl<'a, T: Real> Lanczos<'a, T> {
 
     /// Orthogonalizes `v[j]` and `v[j + 1]`, of this norm, in one pass over the first vectors. Returns the new norm.
     fn orthogonalize_last_two(&mut self, against: usize, norm: f64) -> f64 {
-        let (space, parts) = (self.space, &mut self.parts);
+        let space = self.space;
+        let parts = &mut self.parts;
         let (v, [last, w, ..]) = self.v.split_at_mut(self.j) else { unreachable!("the basis is not full") };
         space.inner_products(&v[..against], &[&*last, &*w], parts);
         space.add_combinations(&mut [last, w], &v[..against], |i, column| -parts[column * against + i]);
@@ -146,11 +152,12 @@ impl<'a, T: Real> Lanczos<'a, T> {
 
     /// The cycle's loss of orthogonality, and how many vectors it reorthogonalized.
     pub fn audit(&mut self) -> Result<(f64, usize), Error> {
-        let (basis, newest) = (&self.v[..self.j], &self.v[self.j - 1..self.j]);
+        let basis = &self.v[..self.j];
+        let newest = &self.v[self.j - 1..self.j];
         if self.options.measure_orthogonality {
             self.space.inner_products(basis, basis, &mut self.parts);
             let mut loss = [dense::distance_from_identity(&self.parts)?];
-            self.space.adopt_roots(&mut loss);
+            self.space.broadcast_from_root(&mut loss);
             self.monitor.loss = loss[0];
         } else if self.monitor.is_blind() {
             self.space.inner_products(&basis[..self.j - 1], newest, &mut self.parts);
@@ -173,7 +180,8 @@ impl<'a, T: Real> Lanczos<'a, T> {
     /// Updates x and the basis. The next vector never comes from the residual, which stops being parallel to it once
     /// the system has converged; a residual below `negligible` is set to zero before it underflows.
     pub fn restart(&mut self, restart: &Restart, x: &mut [T], negligible: f64) {
-        let (m, k) = (self.j, restart.theta.len());
+        let m = self.j;
+        let k = restart.theta.len();
         let with_step = Mat::from_fn(m + 1, k + 2, |row, i| {
             if i <= k {
                 restart.p[(row, i)]
@@ -185,10 +193,12 @@ impl<'a, T: Real> Lanczos<'a, T> {
         });
         self.space.rotate(&mut views_mut(&mut self.v), with_step.as_ref(), x);
 
-        (self.k, self.j) = (k, k);
+        self.k = k;
+        self.j = k;
         self.t.fill(0.0);
         for i in 0..k {
-            (self.t[(i, i)], self.t[(k, i)]) = (restart.theta[i], restart.s[i]);
+            self.t[(i, i)] = restart.theta[i];
+            self.t[(k, i)] = restart.s[i];
             if !self.is_full() {
                 self.t[(i, k)] = restart.s[i];
             }

@@ -20,6 +20,7 @@ pub use self::goal::Goal;
 use self::lanczos::Lanczos;
 pub use self::restart::{Projected, Restart};
 use crate::algebra::Space;
+use crate::least_squares;
 use crate::lockstep::{self, Recurrence};
 use crate::methods::minres::Minres;
 use crate::run::Run;
@@ -53,7 +54,7 @@ pub(crate) fn solve<T: Real, R: Recurrence<T>>(
     }
     lockstep::solve::<T, R>(run, systems, &pairs.projector());
     run.deflation = pairs;
-    Ok(())
+    least_squares::mend(run, systems)
 }
 
 /// Runs cycles until `goal` is met, improving the system's x on the way. The pairs' residuals are estimates.
@@ -79,7 +80,9 @@ pub(crate) fn cycles<T: Real>(
     let mut lanczos = Lanczos::new(space, options, residual, options.seed.wrapping_add(attempt << 32));
     let b_norm = system.as_ref().map_or(1.0, |system| system.b_norm);
     let mut unused_x = system.is_none().then(|| space.zeros());
-    let (mut products, mut relative, mut is_given_up) = (0, lanczos.residual_norm() / b_norm, false);
+    let mut products = 0;
+    let mut relative = lanczos.residual_norm() / b_norm;
+    let mut is_given_up = false;
 
     for number in 1.. {
         lanczos.begin_cycle();
@@ -106,8 +109,9 @@ pub(crate) fn cycles<T: Real>(
         if !is_given_up {
             relative = lanczos.residual_norm() / b_norm;
         }
-        let (values, residuals, norm) =
-            (restart.theta, restart.s.iter().map(|s| s.abs()).collect::<Vec<_>>(), lanczos.norm);
+        let values = restart.theta;
+        let residuals = restart.s.iter().map(|s| s.abs()).collect::<Vec<_>>();
+        let norm = lanczos.norm;
         let converged = goal.converged(&residuals, norm);
         let cycle = Cycle {
             number,
@@ -124,7 +128,7 @@ pub(crate) fn cycles<T: Real>(
             Some(system) => {
                 system.matvecs += steps;
                 run.record(system, relative * b_norm, Some(&cycle));
-                system.keep_if_best();
+                system.keep_if_best(space);
             }
             None => run.report(Progress { column: 0, matvecs: products, residual: 0.0, cycle: Some(&cycle) }),
         }

@@ -41,7 +41,8 @@ pub struct Monitor {
 
 impl Monitor {
     pub fn new<T: Real>(options: &Options, m: usize) -> Self {
-        let (scheme, eigen_tolerance) = (options.reorthogonalization, options.eigen_tolerance.unwrap_or(f64::INFINITY));
+        let scheme = options.reorthogonalization;
+        let eigen_tolerance = options.eigen_tolerance.unwrap_or(f64::INFINITY);
         Self {
             scheme,
             epsilon: T::EPSILON,
@@ -56,7 +57,9 @@ impl Monitor {
     }
 
     pub fn begin_cycle(&mut self, k: usize) {
-        (self.k, self.loss, self.vectors) = (k, 0.0, 0);
+        self.k = k;
+        self.loss = 0.0;
+        self.vectors = 0;
         self.omega[2].fill(self.epsilon);
         self.omega[2][k] = 1.0;
     }
@@ -118,7 +121,8 @@ impl Monitor {
     }
 
     fn estimate(&mut self, t: MatRef<'_, f64>, j: usize, beta: f64, norm: f64) {
-        let (k, [before, now, next]) = (self.k, &mut self.omega);
+        let k = self.k;
+        let [before, now, next] = &mut self.omega;
         let rounding = self.caution * self.epsilon * norm;
         for i in 0..j {
             let row_times_omega = match i {
@@ -128,6 +132,7 @@ impl Monitor {
             let z = row_times_omega - t[(j, j)] * now[i] - t[(j, j - 1)] * before[i];
             next[i] = (z + rounding.copysign(z)) / beta;
         }
-        (next[j], next[j + 1]) = (rounding / beta, 1.0);
+        next[j] = rounding / beta;
+        next[j + 1] = 1.0;
     }
 }

@@ -54,7 +54,8 @@ pub struct Restart {
 impl Restart {
     /// The root process's restart, with the most wanted pairs first.
     pub(super) fn agreed<T: Real>(self, space: &Space<'_, T>, which: Which) -> Self {
-        let (rows, k) = (self.p.nrows(), self.theta.len());
+        let rows = self.p.nrows();
+        let k = self.theta.len();
         let mut order: Vec<usize> = (0..=k).collect();
         order[..k]
             .sort_by(|&i, &j| which.rank(self.theta[i], self.s[i]).total_cmp(&which.rank(self.theta[j], self.s[j])));
@@ -63,7 +64,7 @@ impl Restart {
         numbers.extend([&self.theta, &self.s].iter().flat_map(|values| order[..k].iter().map(|&i| values[i])));
         numbers.extend(order.iter().map(|&i| self.c[i]).chain(self.d.iter().copied()));
         numbers.extend(order.iter().flat_map(|&i| self.p.col_as_slice(i)));
-        space.adopt_roots(&mut numbers);
+        space.broadcast_from_root(&mut numbers);
 
         let mut rest = &numbers[..];
         let [singular, theta, s, c, d] =

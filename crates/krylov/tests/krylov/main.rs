@@ -5,6 +5,7 @@ mod eigen;
 mod hard_systems;
 mod interface;
 mod matrix_market;
+mod preconditioning;
 mod traps;
 
 use krylov::{Complex64, Operator, Options, Problem, Reorthogonalization, Solution};

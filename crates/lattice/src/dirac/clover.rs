@@ -8,14 +8,14 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use compute::{Buffer, Real};
 
-use super::Parity;
-use super::formula::Factor;
-use super::frame::Frame;
-use super::layout::Layout;
-use crate::gamma::GAMMA;
-use crate::gauge::PLANES;
+use super::kernel::formula::Factor;
+use super::kernel::frame::Frame;
+use super::kernel::layout::Layout;
+use crate::Parity;
+use crate::fields::gamma::GAMMA;
+use crate::fields::gauge::PLANES;
 use crate::geometry::coords_of;
-use crate::padded::Around;
+use crate::ranks::padded::Around;
 use crate::{Action, Complex64, Coords, Error, GaugeField, Result, Su3};
 
 type Block = [[Complex64; 6]; 6];
@@ -33,13 +33,15 @@ pub struct WeakestBlock {
     pub eigenvalue: f64,
 }
 
-pub(super) enum Diagonal<T> {
+pub(crate) enum Diagonal<T> {
     Number(f64),
-    Blocks {
-        /// By parity: A and A⁻¹.
-        blocks: [[Buffer<T>; 2]; 2],
-        weakest: WeakestBlock,
-    },
+    Blocks { by_parity: Box<[CloverBlocks<T>; 2]>, weakest: WeakestBlock },
+}
+
+/// A and A⁻¹ on the sites of one parity.
+pub(crate) struct CloverBlocks<T> {
+    itself: Buffer<T>,
+    inverse: Buffer<T>,
 }
 
 impl<T: Real> Diagonal<T> {
@@ -47,11 +49,12 @@ impl<T: Real> Diagonal<T> {
         if !action.has_clover() {
             return Ok(Self::Number(action.diagonal()));
         }
-        let (lattice, links) = (gauge.lattice(), gauge.padded());
+        let lattice = gauge.lattice();
+        let links = gauge.padded();
         let first_singular = AtomicU64::new(u64::MAX);
         // The inverse's size above the site's index, so that the largest word names the weakest site.
         let largest_inverse = AtomicU64::new(0);
-        let blocks = Parity::BOTH.map(|parity| {
+        let by_parity = Parity::BOTH.map(|parity| {
             let both = layout.pack::<T, 144>(parity, |index| {
                 let u = links.around(index);
                 let blocks = site_blocks(|mu, nu| frame.enter_matrix(index, field_strength(&u, mu, nu)), action);
@@ -68,13 +71,15 @@ impl<T: Real> Diagonal<T> {
                 }
                 bytemuck::cast([blocks, inverses].map(|pair| pair.map(compress)))
             });
-            [0, 1].map(|which| {
-                let (mut half, size) = (Buffer::zeros(both.len() / 2), 72 * layout.lanes);
+            let [itself, inverse] = [0, 1].map(|which| {
+                let mut half = Buffer::zeros(both.len() / 2);
+                let size = 72 * layout.lanes;
                 compute::threads::for_each_chunk(&mut half, size, |site, values| {
                     values.copy_from_slice(&both[(2 * site + which) * size..][..size]);
                 });
                 half
-            })
+            });
+            CloverBlocks { itself, inverse }
         });
         let word = largest_inverse.into_inner();
         let own = [word >> 32, lattice.region().global_index(word as u32 as usize) as u64];
@@ -84,7 +89,7 @@ impl<T: Real> Diagonal<T> {
             eigenvalue: f64::from(f32::from_bits(size as u32)).recip(),
         };
         match lattice.world().gather_values(first_singular.into_inner()).into_iter().fold(u64::MAX, u64::min) {
-            u64::MAX => Ok(Self::Blocks { blocks, weakest }),
+            u64::MAX => Ok(Self::Blocks { by_parity: Box::new(by_parity), weakest }),
             site => Err(Error::SingularClover(coords_of(site as usize, lattice.dims().extents()))),
         }
     }
@@ -93,7 +98,7 @@ impl<T: Real> Diagonal<T> {
     pub fn itself(&self, parity: Parity) -> Factor<'_, T> {
         match self {
             Self::Number(a) => Factor::number(*a),
-            Self::Blocks { blocks, .. } => Factor { weight: 1.0, blocks: Some(&blocks[parity as usize][0]) },
+            Self::Blocks { by_parity, .. } => Factor { weight: 1.0, blocks: Some(&by_parity[parity as usize].itself) },
         }
     }
 
@@ -101,14 +106,15 @@ impl<T: Real> Diagonal<T> {
     pub fn inverse(&self, parity: Parity) -> Factor<'_, T> {
         match self {
             Self::Number(a) => Factor::number(a.recip()),
-            Self::Blocks { blocks, .. } => Factor { weight: 1.0, blocks: Some(&blocks[parity as usize][1]) },
+            Self::Blocks { by_parity, .. } => Factor { weight: 1.0, blocks: Some(&by_parity[parity as usize].inverse) },
         }
     }
 }
 
 /// F_μν = (Q − Q†)/8, where Q is the sum of the four plaquettes at the site, all turning from μ to ν.
-pub(super) fn field_strength(u: &Around<'_, [Su3; 4]>, mu: usize, nu: usize) -> Su3 {
-    let (left, below) = (u.down(mu), u.down(nu));
+pub(crate) fn field_strength(u: &Around<'_, [Su3; 4]>, mu: usize, nu: usize) -> Su3 {
+    let left = u.down(mu);
+    let below = u.down(nu);
     let corner = left.down(nu);
     let leaves = u[mu] * u.up(mu)[nu] * (u[nu] * u.up(nu)[mu]).adjoint()
         + u[nu] * (left[nu] * left.up(nu)[mu]).adjoint() * left[mu]
@@ -148,7 +154,8 @@ fn invert(mut block: Block) -> Option<Block> {
         block.swap(k, pivot);
         inverse.swap(k, pivot);
         let reciprocal = block[k][k].inv();
-        (block[k], inverse[k]) = (block[k].map(|z| z * reciprocal), inverse[k].map(|z| z * reciprocal));
+        block[k] = block[k].map(|z| z * reciprocal);
+        inverse[k] = inverse[k].map(|z| z * reciprocal);
         for i in (0..6).filter(|&i| i != k) {
             let factor = block[i][k];
             block[i] = from_fn(|j| block[i][j] - factor * block[k][j]);

@@ -3,9 +3,9 @@
 use std::array::from_fn;
 
 use super::clover::field_strength;
-use crate::gamma::GAMMA;
-use crate::gauge::PLANES;
-use crate::padded::Padded;
+use crate::fields::gamma::GAMMA;
+use crate::fields::gauge::PLANES;
+use crate::ranks::padded::Padded;
 use crate::{Action, Complex64, GaugeField, Spinor, SpinorField};
 
 /// The matrix M in plain `f64` arithmetic, with full links and no use of spin projection.
@@ -23,17 +23,22 @@ impl<'a> ReferenceDirac<'a> {
 
     /// Collective: M ψ.
     pub fn apply(&self, psi: &SpinorField) -> SpinorField {
-        let (lattice, action) = (self.gauge.lattice(), &self.action);
-        let (links, psi) = (self.gauge.padded(), Padded::new(lattice, psi.sites()));
+        let lattice = self.gauge.lattice();
+        let action = &self.action;
+        let links = self.gauge.padded();
+        let psi = Padded::new(lattice, psi.sites());
         SpinorField::from_fn(lattice, |index| {
-            let (u, psi, x) = (links.around(index), psi.around(index), lattice.region().coords(index));
+            let u = links.around(index);
+            let psi = psi.around(index);
+            let x = lattice.region().coords(index);
             let mut sum = [[Complex64::ZERO; 3]; 4];
             let mut add = |factor: Complex64, term: &Spinor| {
                 sum = from_fn(|s| from_fn(|c| sum[s][c] + factor * term[s][c]));
             };
             add(action.diagonal().into(), &psi);
             for mu in 0..4 {
-                let (weight, phase) = (Complex64::from(-0.5 * action.hop_weight(mu)), action.boundary_phase(mu));
+                let weight = Complex64::from(-0.5 * action.hop_weight(mu));
+                let phase = action.boundary_phase(mu);
                 let forward = psi.up(mu).map(|colour| u[mu].apply(&colour));
                 let factor = if x[mu] + 1 == lattice.dims().extents()[mu] { weight * phase } else { weight };
                 add(factor, &forward);

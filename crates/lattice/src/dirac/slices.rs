@@ -4,7 +4,7 @@ use compute::simd::MAX_BYTES;
 use compute::threads;
 
 use super::{Dirac, Precision};
-use crate::norms::slice_norms;
+use crate::fields::norms::slice_norms;
 
 const MAX_LANES: usize = MAX_BYTES / 4;
 const NUMBERS_PER_TASK: usize = 8192;

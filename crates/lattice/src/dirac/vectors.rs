@@ -4,11 +4,11 @@ use bytemuck::cast;
 use compute::Buffer;
 use rand::RngExt;
 
-use super::kernel::SPINOR;
-use super::{Dirac, Parity, Precision};
+use super::kernel::pass::SPINOR;
+use super::{Dirac, Precision};
+use crate::fields::random::keyed_rng;
 use crate::geometry::{for_each_site, parity_of};
-use crate::random::keyed_rng;
-use crate::{Spinor, SpinorField};
+use crate::{Parity, Spinor, SpinorField};
 
 impl<T: Precision> Dirac<T> {
     /// The real numbers in a vector.
@@ -29,6 +29,7 @@ impl<T: Precision> Dirac<T> {
 
     /// The sites of `field` with this parity, as a vector.
     pub fn pack(&self, field: &SpinorField, parity: Parity) -> Buffer<T> {
+        self.check_lattice(field);
         let mut vector = self.zeros();
         self.fill(&mut vector, parity, |index| field.sites()[index]);
         vector
@@ -36,6 +37,7 @@ impl<T: Precision> Dirac<T> {
 
     /// All of `field`: its even vector followed by its odd one.
     pub fn pack_full(&self, field: &SpinorField) -> Buffer<T> {
+        self.check_lattice(field);
         let mut both = Buffer::zeros(2 * self.vector_len());
         for (parity, half) in Parity::BOTH.into_iter().zip(both.chunks_mut(self.vector_len())) {
             self.fill(half, parity, |index| field.sites()[index]);
@@ -55,6 +57,7 @@ impl<T: Precision> Dirac<T> {
 
     /// The field with these even and odd vectors.
     pub fn unpack(&self, halves: [&[T]; 2]) -> SpinorField {
+        assert!(halves.iter().all(|half| half.len() == self.vector_len()), "a vector of the wrong length");
         let region = self.lattice().region();
         SpinorField::from_fn(self.lattice(), |index| self.site(halves[parity_of(region.coords(index))], index))
     }
@@ -90,8 +93,13 @@ impl<T: Precision> Dirac<T> {
         layout.update(Parity::Odd, 0..layout.sites(), y, values, |old, new| *old += T::narrow(factor * new));
     }
 
+    fn check_lattice(&self, field: &SpinorField) {
+        assert!(field.lattice() == self.lattice(), "a field of another lattice than the operator's");
+    }
+
     fn fill(&self, vector: &mut [T], parity: Parity, spinor: impl Fn(usize) -> Spinor + Sync) {
-        let (layout, values) = (&self.hopping.layout, |index| cast(self.frame.enter(index, &spinor(index))));
+        let layout = &self.hopping.layout;
+        let values = |index| cast(self.frame.enter(index, &spinor(index)));
         layout.update::<T, SPINOR>(parity, 0..layout.sites(), vector, values, |old, new| *old = T::narrow(new));
     }
 

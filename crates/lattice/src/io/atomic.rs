@@ -8,8 +8,8 @@ use std::io;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
-use super::checksum::{Checksum, Sums, Total};
 use super::share::Share;
+use crate::fields::checksum::{Checksum, Sums, Total};
 use crate::{Error, Region, Result, World};
 
 const PARTIAL: &str = ".partial";

@@ -7,8 +7,8 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
-use super::Number;
-use super::checksum::{Checksum, Sums};
+use super::number::Number;
+use crate::fields::checksum::{Checksum, Sums};
 use crate::{Coords, Dims, FileProblem};
 
 /// A gauge file format.
@@ -95,7 +95,7 @@ pub struct GaugeInfo {
 
 /// One way to read a file's links. Some headers allow two.
 #[derive(Clone, Debug)]
-pub(super) struct Reading {
+pub(super) struct Encoding {
     pub format: Format,
     pub dims: Dims,
     pub number: Number,
@@ -109,7 +109,7 @@ pub(super) struct Reading {
     pub warnings: Vec<String>,
 }
 
-impl Reading {
+impl Encoding {
     /// Checks the size, and that the payload is as long as the size implies.
     pub fn new(format: Format, extents: Coords, number: Number, payload: Range<usize>) -> Result<Self, FileProblem> {
         Self::with_rows(if format == Format::NerscTwoRow { 2 } else { 3 }, format, extents, number, payload)
@@ -124,7 +124,7 @@ impl Reading {
         payload: Range<usize>,
     ) -> Result<Self, FileProblem> {
         let dims = Dims::new(extents).map_err(|error| FileProblem::Header(error.to_string()))?;
-        let reading = Self {
+        let encoding = Self {
             format,
             dims,
             number,
@@ -135,12 +135,12 @@ impl Reading {
             link_trace: None,
             warnings: Vec::new(),
         };
-        let expected = (4 * dims.volume() * reading.link_bytes()) as u64;
-        let found = reading.payload.len() as u64;
+        let expected = (4 * dims.volume() * encoding.link_bytes()) as u64;
+        let found = encoding.payload.len() as u64;
         if expected == found {
-            return Ok(reading);
+            return Ok(encoding);
         }
-        Err(match other_content(reading.payload.len(), dims, number, rows) {
+        Err(match other_content(encoding.payload.len(), dims, number, rows) {
             Some(content) => FileProblem::Header(format!(
                 "wrong length: {found} bytes of data where the header implies {expected}; that is the length of {content}"
             )),

@@ -5,11 +5,12 @@
 
 use std::path::Path;
 
-use super::checksum::{Checksum, Sums};
-use super::description::Reading;
+use super::description::Encoding;
 use super::gzip::Expansion;
-use super::{Format, GaugeInfo, MappedFile, identify, ildg, milc, nersc, openqcd};
-use crate::gauge::SU3_TOLERANCE;
+use super::mapped::MappedFile;
+use super::{Format, GaugeInfo, identify, ildg, milc, nersc, openqcd};
+use crate::fields::checksum::{Checksum, Sums};
+use crate::fields::gauge::SU3_TOLERANCE;
 use crate::geometry::index_of;
 use crate::{Coords, Dims, Error, FileProblem, GaugeField, Lattice, Result, Su3, World};
 
@@ -44,9 +45,9 @@ impl Default for ReadOptions {
 #[derive(Debug)]
 pub struct GaugeFile {
     file: MappedFile,
-    readings: Vec<Reading>,
+    encodings: Vec<Encoding>,
     options: ReadOptions,
-    /// Whether `file` has yet to be expanded; `readings` are then those of its header.
+    /// Whether `file` has yet to be expanded; `encodings` are then those of its header.
     is_compressed: bool,
 }
 
@@ -55,21 +56,21 @@ impl GaugeFile {
     pub fn open(path: &Path, options: &ReadOptions) -> Result<Self> {
         let opened = MappedFile::open(path).and_then(|file| {
             let Some(expansion) = Expansion::start(&file)? else { return Self::of_content(file, options) };
-            let Some(readings) = identify::readings_of_compressed(expansion, options.dims)? else {
+            let Some(encodings) = identify::encodings_of_compressed(expansion, options.dims)? else {
                 return Self::of_compressed(&file, options);
             };
-            let readings = identify::as_given(readings, options.dims, options.format);
-            let readings = readings.map_err(|problem| problem.in_file(path))?;
-            Ok(Self { file, readings, options: *options, is_compressed: true })
+            let encodings = identify::as_given(encodings, options.dims, options.format);
+            let encodings = encodings.map_err(|problem| problem.in_file(path))?;
+            Ok(Self { file, encodings, options: *options, is_compressed: true })
         });
         Self::agreed(opened, options.world)
     }
 
     fn of_content(file: MappedFile, options: &ReadOptions) -> Result<Self> {
-        let readings = identify::readings(file.bytes(), options.dims)
-            .and_then(|readings| identify::as_given(readings, options.dims, options.format))
+        let encodings = identify::encodings(file.bytes(), options.dims)
+            .and_then(|encodings| identify::as_given(encodings, options.dims, options.format))
             .map_err(|problem| problem.in_file(file.path()))?;
-        Ok(Self { file, readings, options: *options, is_compressed: false })
+        Ok(Self { file, encodings, options: *options, is_compressed: false })
     }
 
     fn of_compressed(file: &MappedFile, options: &ReadOptions) -> Result<Self> {
@@ -80,7 +81,7 @@ impl GaugeFile {
     /// Collective: fails unless all ranks have opened a file with the same header.
     fn agreed(opened: Result<Self>, world: World) -> Result<Self> {
         let opened = world.agree(opened)?;
-        let header = format!("{} {:?}", opened.is_compressed, opened.readings);
+        let header = format!("{} {:?}", opened.is_compressed, opened.encodings);
         match world.first_to_differ(header.as_bytes()) {
             Some(rank) => Err(FileProblem::differs_on(rank).in_file(opened.file.path())),
             None => Ok(opened),
@@ -89,15 +90,15 @@ impl GaugeFile {
 
     /// The number of sites, known without reading the links.
     pub fn volume(&self) -> usize {
-        self.readings[0].dims.volume()
+        self.encodings[0].dims.volume()
     }
 
     /// Collective: the lattice that [`read`](Self::read) will give. The links are read only if the header leaves the
     /// size open, as that of openQCD does for Lx ≠ Lz.
     pub fn lattice(&self) -> Result<Lattice> {
-        match &self.readings[..] {
+        match &self.encodings[..] {
             [a, b] if a.dims != b.dims => Ok(*self.read()?.0.lattice()),
-            readings => self.lattice_of(&readings[0]),
+            encodings => self.lattice_of(&encodings[0]),
         }
     }
 
@@ -106,7 +107,7 @@ impl GaugeFile {
         if self.is_compressed {
             return Self::agreed(Self::of_compressed(&self.file, &self.options), self.options.world)?.read();
         }
-        let [first, second] = &self.readings[..] else { return self.read_as(&self.readings[0]) };
+        let [first, second] = &self.encodings[..] else { return self.read_as(&self.encodings[0]) };
         // The first field is dropped, and read again if it wins, so that two are never held.
         let first_info = self.read_as(first).map(|(_, info)| info);
         match (first_info, self.read_as(second)) {
@@ -116,7 +117,7 @@ impl GaugeFile {
             }
             (_, Ok(read)) => Ok(read),
             (Ok(_), Err(_)) => self.read_as(first),
-            // Links in the wrong order or byte order are not SU(3); any other complaint is about the right reading.
+            // Links in the wrong order or byte order are not SU(3); any other complaint is about the right encoding.
             (Err(Error::File { problem: FileProblem::NotSu3(_) | FileProblem::NotFinite, .. }), Err(error)) => {
                 Err(error)
             }
@@ -137,38 +138,39 @@ impl GaugeFile {
         Ok((field, info))
     }
 
-    fn lattice_of(&self, reading: &Reading) -> Result<Lattice> {
-        Lattice::split(reading.dims, self.options.world, self.options.grid)
+    fn lattice_of(&self, encoding: &Encoding) -> Result<Lattice> {
+        Lattice::split(encoding.dims, self.options.world, self.options.grid)
             .map_err(|error| FileProblem::Header(error.to_string()).in_file(self.file.path()))
     }
 
-    fn read_as(&self, reading: &Reading) -> Result<(GaugeField, GaugeInfo)> {
-        let mut field = GaugeField::zeros(&self.lattice_of(reading)?);
-        let info = self.verify(reading, &mut field).map_err(|problem| problem.in_file(self.file.path()))?;
+    fn read_as(&self, encoding: &Encoding) -> Result<(GaugeField, GaugeInfo)> {
+        let mut field = GaugeField::zeros(&self.lattice_of(encoding)?);
+        let info = self.verify(encoding, &mut field).map_err(|problem| problem.in_file(self.file.path()))?;
         Ok((field, info))
     }
 
-    fn verify(&self, reading: &Reading, field: &mut GaugeField) -> Result<GaugeInfo, FileProblem> {
-        let mut warnings = reading.warnings.clone();
-        let (kind, stored) = reading.checksum.unwrap_or((Checksum::None, [0; 2]));
-        if let Err(mismatch) = kind.compare(stored, self.decode(reading, kind, field)) {
+    fn verify(&self, encoding: &Encoding, field: &mut GaugeField) -> Result<GaugeInfo, FileProblem> {
+        let mut warnings = encoding.warnings.clone();
+        let (kind, stored) = encoding.checksum.unwrap_or((Checksum::None, [0; 2]));
+        if let Err(mismatch) = kind.compare(stored, self.decode(encoding, kind, field)) {
             let Checksum::Milc { big_endian, .. } = kind else { return Err(mismatch) };
-            if self.decode(reading, Checksum::Milc { big_endian, signed: true }, field) != stored {
+            if self.decode(encoding, Checksum::Milc { big_endian, signed: true }, field) != stored {
                 return Err(mismatch);
             }
             warnings.push("the checksum is MILC's sign-extended one of 1999-2000, which misses some damage".into());
         }
         let open_boundary = field.has_open_boundary();
-        let su3_defect = match field.defect(open_boundary) {
+        let su3_defect = match field.defect_within_boundary() {
             f64::INFINITY => return Err(FileProblem::NotFinite),
             defect if defect > MAX_DEFECT => return Err(FileProblem::NotSu3(defect)),
             defect => defect,
         };
-        let (plaquette, link_trace) = (field.plaquette(), field.link_trace());
-        let binary = matches!(reading.format, Format::OpenQcd | Format::DdAlphaAmg);
+        let plaquette = field.plaquette();
+        let link_trace = field.link_trace();
+        let binary = matches!(encoding.format, Format::OpenQcd | Format::DdAlphaAmg);
         let tolerance = if binary { BINARY_TOLERANCE.max(su3_defect) } else { TEXT_TOLERANCE };
         for (name, stored, computed) in
-            [("plaquette", reading.plaquette, plaquette), ("link trace", reading.link_trace, link_trace)]
+            [("plaquette", encoding.plaquette, plaquette), ("link trace", encoding.link_trace, link_trace)]
         {
             if let Some(stored) = stored.filter(|stored| stored.is_nan() || (stored - computed).abs() > tolerance) {
                 return Err(FileProblem::Observable { name, stored, computed });
@@ -181,10 +183,10 @@ impl GaugeFile {
             Checksum::Milc { .. } => &["sum29", "sum31"],
         };
         Ok(GaugeInfo {
-            format: reading.format,
-            dims: reading.dims,
-            precision: 8 * reading.number.bytes,
-            endian: if reading.number.big_endian { "big" } else { "little" }.into(),
+            format: encoding.format,
+            dims: encoding.dims,
+            precision: 8 * encoding.number.bytes,
+            endian: if encoding.number.big_endian { "big" } else { "little" }.into(),
             plaquette,
             link_trace,
             su3_defect,
@@ -197,21 +199,23 @@ impl GaugeFile {
     }
 
     /// Fills `field` and returns the payload's checksum.
-    fn decode(&self, reading: &Reading, checksum: Checksum, field: &mut GaugeField) -> Sums {
-        let (lattice, extents) = (*field.lattice(), reading.dims.extents());
-        let (payload, link_bytes) = (&self.file.bytes()[reading.payload.clone()], reading.link_bytes());
-        self.file.decode_sites((lattice.region(), lattice.world()), checksum, field.links_mut(), |x, links| {
+    fn decode(&self, encoding: &Encoding, checksum: Checksum, field: &mut GaugeField) -> Sums {
+        let lattice = *field.lattice();
+        let extents = encoding.dims.extents();
+        let payload = &self.file.bytes()[encoding.payload.clone()];
+        let link_bytes = encoding.link_bytes();
+        self.file.decode_sites(lattice.region(), lattice.world(), checksum, field.links_mut(), |x, links| {
             let site = index_of(x, extents);
             for (mu, link) in links.iter_mut().enumerate() {
-                let position = match reading.format {
+                let position = match encoding.format {
                     Format::OpenQcd => openqcd::link_position(x, mu, extents),
                     Format::DdAlphaAmg => 4 * site + 3 - mu,
                     _ => 4 * site + mu,
                 };
-                reading
+                encoding
                     .number
                     .decode(&payload[position * link_bytes..][..link_bytes], bytemuck::cast_slice_mut(&mut link.0));
-                if reading.rows == 2 {
+                if encoding.rows == 2 {
                     *link = Su3::from_rows(link.0[0], link.0[1]);
                 }
             }

@@ -6,7 +6,7 @@ use std::io::{self, Read, Write};
 
 use flate2::bufread::MultiGzDecoder;
 
-use super::MappedFile;
+use super::mapped::MappedFile;
 use crate::{FileProblem, Result};
 
 pub(super) const MAGIC: &[u8] = b"\x1f\x8b\x08";

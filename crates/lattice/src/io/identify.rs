@@ -1,50 +1,54 @@
 //! Tells a gauge file's format from its content, and looks inside a compressed one.
 
-use super::description::Reading;
+use super::description::Encoding;
 use super::foreign::foreign_kind;
 use super::gzip::Expansion;
-use super::{Format, MappedFile, ildg, lime, milc, nersc, openqcd};
+use super::mapped::MappedFile;
+use super::{Format, ildg, lime, milc, nersc, openqcd};
 use crate::{Dims, FileProblem, Result};
 
 /// More than any header, or any run of records that holds no field.
 const HEADER_ROOM: u64 = 2 << 20;
 
-/// The one or two readings that the header allows. `dims` serves a file that does not state its size.
-pub(super) fn readings(bytes: &[u8], dims: Option<Dims>) -> Result<Vec<Reading>, FileProblem> {
+/// The one or two encodings that the header allows. `dims` serves a file that does not state its size.
+pub(super) fn encodings(bytes: &[u8], dims: Option<Dims>) -> Result<Vec<Encoding>, FileProblem> {
     if bytes.starts_with(nersc::MAGIC) {
-        nersc::readings(bytes)
+        nersc::encodings(bytes)
     } else if bytes.starts_with(&lime::MAGIC) {
-        Ok(vec![ildg::reading(bytes, dims)?])
-    } else if let Some(reading) = milc::reading(bytes) {
-        Ok(vec![reading?])
+        Ok(vec![ildg::encoding(bytes, dims)?])
+    } else if let Some(encoding) = milc::encoding(bytes) {
+        Ok(vec![encoding?])
     } else {
-        openqcd::readings(bytes).map_err(|problem| match foreign_kind(bytes) {
+        openqcd::encodings(bytes).map_err(|problem| match foreign_kind(bytes) {
             Some(kind) if matches!(problem, FileProblem::UnknownFormat) => FileProblem::Header(kind.into()),
             _ => problem,
         })
     }
 }
 
-/// The readings that agree with what the user says of the file.
+/// The encodings that agree with what the user says of the file.
 pub(super) fn as_given(
-    mut readings: Vec<Reading>,
+    mut encodings: Vec<Encoding>,
     dims: Option<Dims>,
     format: Option<Format>,
-) -> Result<Vec<Reading>, FileProblem> {
-    let found = format!("{} {}", readings[0].format, readings[0].dims);
-    readings.retain(|r| dims.is_none_or(|dims| dims == r.dims) && format.is_none_or(|format| format == r.format));
-    if readings.is_empty() {
+) -> Result<Vec<Encoding>, FileProblem> {
+    let found = format!("{} {}", encodings[0].format, encodings[0].dims);
+    encodings.retain(|r| dims.is_none_or(|dims| dims == r.dims) && format.is_none_or(|format| format == r.format));
+    if encodings.is_empty() {
         let asked: Vec<String> = format.iter().map(Format::to_string).chain(dims.map(|d| d.to_string())).collect();
         return Err(FileProblem::Header(format!("the file is {found}, not {} as given", asked.join(" "))));
     }
-    Ok(readings)
+    Ok(encodings)
 }
 
-/// The readings of a compressed file, from its start alone if that will do.
-pub(super) fn readings_of_compressed(mut expansion: Expansion<'_>, dims: Option<Dims>) -> Result<Option<Vec<Reading>>> {
+/// The encodings of a compressed file, from its start alone if that will do.
+pub(super) fn encodings_of_compressed(
+    mut expansion: Expansion<'_>,
+    dims: Option<Dims>,
+) -> Result<Option<Vec<Encoding>>> {
     expansion.advance(HEADER_ROOM)?;
     let missing = if expansion.is_complete() { 0 } else { shortfall(&expansion.content()?, dims)? };
-    Ok(readings(expansion.padded(missing)?.bytes(), dims).ok())
+    Ok(encodings(expansion.padded(missing)?.bytes(), dims).ok())
 }
 
 /// The content of a compressed gauge file. It may expand to what its header announces, if that fits in memory.
@@ -64,7 +68,7 @@ pub(super) fn expand(mut expansion: Expansion<'_>, dims: Option<Dims>) -> Result
 fn shortfall(start: &MappedFile, dims: Option<Dims>) -> Result<u64> {
     let bytes = start.bytes();
     let refuse = |problem: String| Err(FileProblem::Header(problem).in_file(start.path()));
-    let missing = match readings(bytes, dims) {
+    let missing = match encodings(bytes, dims) {
         Err(FileProblem::Length { expected, found }) if expected > found => expected - found,
         Err(FileProblem::Length { .. }) => return refuse("it expands to more than its header announces".into()),
         // The start may happen to end where the links or a record do.

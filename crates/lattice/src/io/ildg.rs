@@ -3,17 +3,20 @@
 
 use std::path::Path;
 
-use super::checksum::Checksum;
-use super::description::{Reading, other_content};
+use super::Format;
+use super::atomic::AtomicFile;
+use super::description::{Encoding, other_content};
+use super::number::Number;
 use super::scidac::{Contents, Field, extents_and_precision};
+use super::scidac::{FieldKind, ScidacWriter};
 use super::xml::{Element, xml_element};
-use super::{AtomicFile, FieldKind, Format, Number, ScidacWriter};
+use crate::fields::checksum::Checksum;
 use crate::geometry::join;
 use crate::{Coords, Dims, FileProblem, GaugeField, Result};
 
 const REALS_PER_SITE: usize = 72;
 
-pub(super) fn reading(bytes: &[u8], given: Option<Dims>) -> Result<Reading, FileProblem> {
+pub(super) fn encoding(bytes: &[u8], given: Option<Dims>) -> Result<Encoding, FileProblem> {
     let contents = Contents::parse(bytes)?;
     let field = gauge_field(&contents)?;
     let ildg = field.ildg_xml.as_deref().map(FormatRecord::parse).transpose()?;
@@ -34,8 +37,8 @@ pub(super) fn reading(bytes: &[u8], given: Option<Dims>) -> Result<Reading, File
     };
     let format = if field.is_ildg { Format::Ildg } else { Format::Scidac };
     let rows = ildg.map_or(3, |ildg| ildg.rows);
-    let read_as = |number| Reading::with_rows(rows, format, extents, number, field.data.clone());
-    let reading = match number {
+    let read_as = |number| Encoding::with_rows(rows, format, extents, number, field.data.clone());
+    let encoding = match number {
         Some(number) => read_as(number)?,
         None => read_as(Number::F64_BIG).or_else(|_| read_as(Number::F32_BIG)).map_err(|_| {
             let len = field.data.len();
@@ -50,7 +53,7 @@ pub(super) fn reading(bytes: &[u8], given: Option<Dims>) -> Result<Reading, File
     if field.checksum.is_none() {
         warnings.push("the file has no checksum".into());
     }
-    Ok(Reading { checksum: field.checksum.map(|sums| (Checksum::Scidac, sums)), warnings, ..reading })
+    Ok(Encoding { checksum: field.checksum.map(|sums| (Checksum::Scidac, sums)), warnings, ..encoding })
 }
 
 /// The one field of links.

@@ -18,7 +18,8 @@ pub(super) struct Record {
 
 /// All records of a file. Message flags are ignored, since writers get them wrong.
 pub(super) fn records(bytes: &[u8]) -> Result<Vec<Record>, FileProblem> {
-    let (mut records, mut offset) = (Vec::new(), 0);
+    let mut records = Vec::new();
+    let mut offset = 0;
     while offset < bytes.len() {
         let damaged = |why: &str| FileProblem::Header(format!("the LIME record at byte {offset} {why}"));
         let rest = &bytes[offset..];
@@ -30,7 +31,8 @@ pub(super) fn records(bytes: &[u8]) -> Result<Vec<Record>, FileProblem> {
         if records.len() == MAX_RECORDS {
             return Err(damaged("is beyond the limit of 2^20 records"));
         }
-        let (start, len) = (offset + HEADER, u64::from_be_bytes(std::array::from_fn(|i| header[8 + i])));
+        let start = offset + HEADER;
+        let len = u64::from_be_bytes(std::array::from_fn(|i| header[8 + i]));
         let found = (bytes.len() - start) as u64;
         if len > found {
             return Err(FileProblem::Length { expected: len, found });

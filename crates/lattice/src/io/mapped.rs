@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use memmap2::{Mmap, UncheckedAdvice};
 
-use super::checksum::{Checksum, Sums, Total};
+use crate::fields::checksum::{Checksum, Sums, Total};
 use crate::{Coords, Error, FileProblem, Region, Result, World};
 
 /// The bytes of an input file. The file must not be changed in place while this value lives.
@@ -61,7 +61,7 @@ impl MappedFile {
 
     /// Fills this rank's `sites` by `decode(global coordinates)`, without the file ever counting as used memory.
     pub fn read_sites<S: Send>(&self, region: &Region, sites: &mut [S], decode: impl Fn(Coords) -> S + Sync) {
-        self.decode_sites((region, World::single()), Checksum::None, sites, |x, site| {
+        self.decode_sites(region, World::single(), Checksum::None, sites, |x, site| {
             *site = decode(x);
             [0; 2]
         });
@@ -76,7 +76,8 @@ impl MappedFile {
     /// the checksum. Pages are given back after each time slice, so the file never counts as used memory.
     pub(super) fn decode_sites<S: Send>(
         &self,
-        (region, world): (&Region, World),
+        region: &Region,
+        world: World,
         checksum: Checksum,
         sites: &mut [S],
         decode: impl Fn(Coords, &mut S) -> Sums + Sync,

@@ -5,10 +5,12 @@
 
 use std::path::Path;
 
-use super::checksum::Checksum;
-use super::description::Reading;
-use super::number::words;
-use super::{AtomicFile, Format, Number};
+use super::Format;
+use super::atomic::AtomicFile;
+use super::description::Encoding;
+use super::number::Number;
+use crate::fields::checksum::Checksum;
+use crate::fields::checksum::words;
 use crate::{FileProblem, GaugeField, Result};
 
 const MAGIC: u32 = 20103;
@@ -17,7 +19,7 @@ const HEADER: usize = 96;
 const OLD_HEADER: usize = 28;
 
 /// `None` if the file does not start with one of MILC's magic numbers.
-pub(super) fn reading(bytes: &[u8]) -> Option<Result<Reading, FileProblem>> {
+pub(super) fn encoding(bytes: &[u8]) -> Option<Result<Encoding, FileProblem>> {
     [true, false].into_iter().find_map(|big_endian| match words(bytes, big_endian).next()? {
         MAGIC => Some(parse(bytes, Format::Milc, HEADER, big_endian)),
         OLD_MAGIC => Some(parse(bytes, Format::MilcV4, OLD_HEADER, big_endian)),
@@ -25,7 +27,7 @@ pub(super) fn reading(bytes: &[u8]) -> Option<Result<Reading, FileProblem>> {
     })
 }
 
-fn parse(bytes: &[u8], format: Format, len: usize, big_endian: bool) -> Result<Reading, FileProblem> {
+fn parse(bytes: &[u8], format: Format, len: usize, big_endian: bool) -> Result<Encoding, FileProblem> {
     let header = bytes.get(..len).ok_or_else(|| FileProblem::Header("the MILC header is truncated".into()))?;
     let header: Vec<u32> = words(header, big_endian).collect();
     if format == Format::Milc && header[21] != 0 {
@@ -33,14 +35,14 @@ fn parse(bytes: &[u8], format: Format, len: usize, big_endian: bool) -> Result<R
     }
     let extents = std::array::from_fn(|mu| header[1 + mu] as usize);
     let number = if big_endian { Number::F32_BIG } else { Number::F32_LITTLE };
-    let mut reading = Reading::new(format, extents, number, len..bytes.len())?;
+    let mut encoding = Encoding::new(format, extents, number, len..bytes.len())?;
     match format {
         Format::Milc => {
-            reading.checksum = Some((Checksum::Milc { big_endian, signed: false }, [header[22], header[23]]))
+            encoding.checksum = Some((Checksum::Milc { big_endian, signed: false }, [header[22], header[23]]))
         }
-        _ => reading.warnings.push("MILC files before version 5 have no checksum".into()),
+        _ => encoding.warnings.push("MILC files before version 5 have no checksum".into()),
     }
-    Ok(reading)
+    Ok(encoding)
 }
 
 pub(super) fn write(field: &GaugeField, path: &Path) -> Result<AtomicFile> {

@@ -4,7 +4,6 @@
 //! ranks, and a file appears under its name only once it is whole.
 
 pub(crate) mod atomic;
-mod checksum;
 mod description;
 pub(crate) mod foreign;
 mod gauge_file;
@@ -21,10 +20,5 @@ pub(crate) mod scidac;
 mod share;
 pub(crate) mod xml;
 
-use atomic::AtomicFile;
-pub(crate) use checksum::Checksum;
 pub use description::{Format, GaugeInfo};
 pub use gauge_file::{GaugeFile, ReadOptions};
-use mapped::MappedFile;
-use number::Number;
-use scidac::{FieldKind, ScidacWriter};

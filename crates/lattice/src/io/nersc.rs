@@ -3,9 +3,11 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use super::checksum::Checksum;
-use super::description::Reading;
-use super::{AtomicFile, Format, Number};
+use super::Format;
+use super::atomic::AtomicFile;
+use super::description::Encoding;
+use super::number::Number;
+use crate::fields::checksum::Checksum;
 use crate::{FileProblem, GaugeField, Result};
 
 pub(super) const MAGIC: &[u8] = b"BEGIN_HEADER";
@@ -16,7 +18,8 @@ struct Header(HashMap<String, String>);
 impl Header {
     /// The header, and where the payload starts: after exactly one line end, since its first byte may look like one.
     fn parse(bytes: &[u8]) -> Result<(Self, usize), FileProblem> {
-        let (mut values, mut end) = (HashMap::new(), 0);
+        let mut values = HashMap::new();
+        let mut end = 0;
         for line in bytes[..bytes.len().min(MAX_HEADER)].split_inclusive(|&byte| byte == b'\n') {
             end += line.len();
             let line = String::from_utf8_lossy(line);
@@ -40,7 +43,7 @@ impl Header {
     }
 }
 
-pub(super) fn readings(bytes: &[u8]) -> Result<Vec<Reading>, FileProblem> {
+pub(super) fn encodings(bytes: &[u8]) -> Result<Vec<Encoding>, FileProblem> {
     let (header, start) = Header::parse(bytes)?;
     let format = header.required("DATATYPE", |name| match name {
         "4D_SU3_GAUGE_3X3" => Some(Format::Nersc),
@@ -65,16 +68,16 @@ pub(super) fn readings(bytes: &[u8]) -> Result<Vec<Reading>, FileProblem> {
     let observable = |key| header.optional(key, |text| text.parse().ok());
     let missing = ["CHECKSUM", "PLAQUETTE", "LINK_TRACE"].into_iter().filter(|&key| !header.0.contains_key(key));
     let warnings: Vec<String> = missing.map(|key| format!("the header has no {key}, so it was not checked")).collect();
-    let reading = |number: Number| {
-        Ok(Reading {
+    let encoding = |number: Number| {
+        Ok(Encoding {
             checksum: sum.map(|sum| (Checksum::Nersc { big_endian: number.big_endian }, [sum, 0])),
             plaquette: observable("PLAQUETTE")?,
             link_trace: observable("LINK_TRACE")?,
             warnings: warnings.clone(),
-            ..Reading::new(format, extents, number, start..bytes.len())?
+            ..Encoding::new(format, extents, number, start..bytes.len())?
         })
     };
-    numbers.unwrap_or(vec![Number::F32_BIG]).into_iter().map(reading).collect()
+    numbers.unwrap_or(vec![Number::F32_BIG]).into_iter().map(encoding).collect()
 }
 
 /// Full links, big-endian, with a sequence number: the one form that Grid, QDP++ and MILC all read.
@@ -84,7 +87,8 @@ pub(super) fn write(field: &GaugeField, path: &Path) -> Result<AtomicFile> {
         .zip(lattice.dims().extents())
         .map(|(n, extent)| format!("DIMENSION_{n} = {extent}\nBOUNDARY_{n} = PERIODIC\n"))
         .collect();
-    let (plaquette, link_trace) = (field.plaquette(), field.link_trace());
+    let plaquette = field.plaquette();
+    let link_trace = field.link_trace();
     let header = |checksum: u32| {
         format!(
             "BEGIN_HEADER\nHDR_VERSION = 1.0\nDATATYPE = 4D_SU3_GAUGE_3x3\nSTORAGE_FORMAT = 1.0\n{directions}\

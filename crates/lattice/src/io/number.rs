@@ -5,7 +5,7 @@
 pub struct Number {
     pub(crate) bytes: usize,
     pub(crate) big_endian: bool,
-    /// Whether each complex number has its imaginary part first. Only for reading.
+    /// Whether each complex number has its imaginary part first. Only for encoding.
     imaginary_first: bool,
 }
 
@@ -56,10 +56,4 @@ impl Number {
             (_, false) => each(values, stored, f64::to_le_bytes),
         }
     }
-}
-
-/// The 32-bit words of `bytes`.
-pub(super) fn words(bytes: &[u8], big_endian: bool) -> impl Iterator<Item = u32> {
-    let word = move |&bytes| if big_endian { u32::from_be_bytes(bytes) } else { u32::from_le_bytes(bytes) };
-    bytes.as_chunks().0.iter().map(word)
 }

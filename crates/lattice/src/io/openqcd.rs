@@ -4,17 +4,19 @@
 
 use std::path::Path;
 
-use super::description::Reading;
-use super::number::words;
-use super::{AtomicFile, Format, Number};
-use crate::geometry::{index_of, parity_of, step};
+use super::Format;
+use super::atomic::AtomicFile;
+use super::description::Encoding;
+use super::number::Number;
+use crate::fields::checksum::words;
+use crate::geometry::{index_of, parity_of, step_backward, step_forward};
 use crate::{Coords, Error, FileProblem, GaugeField, Region, Result};
 
 const HEADER: usize = 24;
 /// openQCD's directions, in its order.
 const DIRECTIONS: [usize; 4] = [3, 0, 1, 2];
 
-pub(super) fn readings(bytes: &[u8]) -> Result<Vec<Reading>, FileProblem> {
+pub(super) fn encodings(bytes: &[u8]) -> Result<Vec<Encoding>, FileProblem> {
     let header = bytes.get(..HEADER).ok_or(FileProblem::UnknownFormat)?;
     let sizes: Vec<usize> = words(&header[..16], false).map(|size| size as usize).collect();
     let mut plaquette = [0.0];
@@ -23,17 +25,17 @@ pub(super) fn readings(bytes: &[u8]) -> Result<Vec<Reading>, FileProblem> {
     if sizes.iter().any(|size| !(1..=1 << 16).contains(size)) || !(-3.001..=3.001).contains(&plaquette[0]) {
         return Err(FileProblem::UnknownFormat);
     }
-    let reading = |format, order: [usize; 4]| {
-        let reading = Reading::new(format, order.map(|i| sizes[i]), Number::F64_LITTLE, HEADER..bytes.len())?;
-        Ok(Reading { plaquette: Some(plaquette[0] / 3.0), ..reading })
+    let encoding = |format, order: [usize; 4]| {
+        let encoding = Encoding::new(format, order.map(|i| sizes[i]), Number::F64_LITTLE, HEADER..bytes.len())?;
+        Ok(Encoding { plaquette: Some(plaquette[0] / 3.0), ..encoding })
     };
-    Ok(vec![reading(Format::DdAlphaAmg, [3, 2, 1, 0])?, reading(Format::OpenQcd, [1, 2, 3, 0])?])
+    Ok(vec![encoding(Format::DdAlphaAmg, [3, 2, 1, 0])?, encoding(Format::OpenQcd, [1, 2, 3, 0])?])
 }
 
 /// Which link of an openQCD payload is U_μ(x). Only odd sites appear, z fastest, each with its eight links.
 pub(super) fn link_position(x: Coords, mu: usize, extents: Coords) -> usize {
     let is_even = parity_of(x) == 0;
-    let odd = if is_even { step(x, mu, true, extents) } else { x };
+    let odd = if is_even { step_forward(x, mu, extents) } else { x };
     index_of(z_fastest(odd), z_fastest(extents)) / 2 * 8 + 2 * ((mu + 1) % 4) + usize::from(is_even)
 }
 
@@ -54,7 +56,7 @@ pub(super) fn write(field: &GaugeField, path: &Path) -> Result<AtomicFile> {
     file.append_sites(&order.checkerboard(), 8 * 144, |half, bytes| {
         let x = z_fastest(order.coords(2 * half + 1 - parity_of(order.coords(2 * half))));
         let links =
-            DIRECTIONS.map(|mu| [x, step(x, mu, false, extents)].map(|x| field.links()[index_of(x, extents)][mu]));
+            DIRECTIONS.map(|mu| [x, step_backward(x, mu, extents)].map(|x| field.links()[index_of(x, extents)][mu]));
         Number::F64_LITTLE.encode(bytemuck::cast_slice(&links), bytes);
     })?;
     Ok(file)

@@ -6,8 +6,8 @@ use std::os::unix::fs::FileExt;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, Ordering};
 
-use super::checksum::Total;
 use crate::Region;
+use crate::fields::checksum::Total;
 
 const BYTES_PER_WRITE: usize = 256 << 10;
 

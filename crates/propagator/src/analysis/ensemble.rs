@@ -3,17 +3,18 @@
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
+use walkdir::WalkDir;
+
 use crate::report::{self, Report};
 use crate::{Error, Result};
 
 /// How the results were computed and stored makes no difference to them, except for the tolerance.
 const IRRELEVANT: [&str; 4] = ["solver", "write", "write_single", "save_deflation"];
-const MAX_DEPTH: usize = 8;
+const MAX_DEPTH: usize = 9;
 
 /// The reports under `folder`, at least one, in the order of the numbers in their folders' names.
 pub fn read(folder: &Path) -> Result<Vec<Report>> {
-    let mut paths = Vec::new();
-    find(folder, MAX_DEPTH, &mut paths)?;
+    let mut paths = find(folder)?;
     paths.sort_by_cached_key(|path| with_padded_numbers(&path.to_string_lossy()));
     let reports = paths.iter().map(|path| Report::read(path)).collect::<Result<Vec<_>>>()?;
     let first =
@@ -47,20 +48,24 @@ pub fn read(folder: &Path) -> Result<Vec<Report>> {
     Ok(reports)
 }
 
-fn find(folder: &Path, depth: usize, found: &mut Vec<PathBuf>) -> Result<()> {
-    for entry in std::fs::read_dir(folder).map_err(Error::io(folder))? {
-        let path = entry.map_err(Error::io(folder))?.path();
+fn find(folder: &Path) -> Result<Vec<PathBuf>> {
+    // A file in place of the folder is an error, not an empty walk.
+    std::fs::read_dir(folder).map_err(Error::io(folder))?;
+    let mut found = Vec::new();
+    for entry in WalkDir::new(folder).follow_links(true).min_depth(1).max_depth(MAX_DEPTH) {
+        let path = match entry {
+            Ok(entry) => entry.into_path(),
+            // A dangling link holds no report.
+            Err(error) if error.path().is_some_and(|path| !path.exists()) => continue,
+            Err(error) => return Err(Error::file(folder, error)),
+        };
         if path.ends_with(report::FILE_NAME) {
             found.push(path);
-        } else if path.ends_with("checkpoint") {
-            if !folder.join(report::FILE_NAME).exists() {
-                tracing::warn!("{} is unfinished and left out", folder.display());
-            }
-        } else if path.is_dir() && depth > 0 {
-            find(&path, depth - 1, found)?;
+        } else if path.ends_with("checkpoint") && !path.with_file_name(report::FILE_NAME).exists() {
+            tracing::warn!("{} is unfinished and left out", path.parent().unwrap_or(folder).display());
         }
     }
-    Ok(())
+    Ok(found)
 }
 
 /// So that configuration 90 comes before 100, which matters for binning.

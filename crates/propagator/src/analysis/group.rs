@@ -4,11 +4,16 @@ use std::ops::RangeInclusive;
 
 use lattice::Complex64;
 
+use super::Channel;
 use super::statistics::{Jackknife, cosh_masses, log_masses};
 use crate::report::{PropagatorReport, Report};
 use crate::{Correlators, Error, Pcac, Result};
 
-use super::Channel;
+/// What a group's channels are called by.
+pub struct Label<'a> {
+    pub kappa: f64,
+    pub source: &'a str,
+}
 
 /// For each configuration, its entries of one κ and kind of source.
 pub struct Group<'a, E> {
@@ -23,7 +28,8 @@ type Series = Jackknife<Vec<f64>>;
 impl<'a, E> Group<'a, E> {
     pub fn new(
         reports: &'a [Report],
-        (kappa, source, bin): (f64, &'a str, usize),
+        Label { kappa, source }: Label<'a>,
+        bin: usize,
         select: impl Fn(&'a Report) -> Vec<&'a E>,
     ) -> Result<Self> {
         let entries: Vec<_> = reports.iter().map(select).collect();
@@ -42,7 +48,9 @@ impl<'a, E> Group<'a, E> {
     }
 
     pub fn channel(&self, name: &str, momentum: crate::Momentum, mean: &Series) -> Channel {
-        let (kappa, source, name) = (self.kappa, self.source.into(), name.into());
+        let kappa = self.kappa;
+        let source = self.source.into();
+        let name = name.into();
         Channel { kappa, source, name, momentum, correlator: mean.estimates(), effective_mass: Vec::new(), fit: None }
     }
 
@@ -78,8 +86,8 @@ impl Group<'_, PropagatorReport> {
             self.add_hadrons(channels, |entry| &entry.momenta[i], window, nucleon_window);
         }
         // Both correlators go through the jackknife as one series.
-        let (slices, both) =
-            (first.pcac.pion.len(), self.mean(|entry| [&entry.pcac.axial[..], &entry.pcac.pion].concat()));
+        let slices = first.pcac.pion.len();
+        let both = self.mean(|entry| [&entry.pcac.axial[..], &entry.pcac.pion].concat());
         let masses = |both: &[f64]| {
             let mass = Pcac::new(both[..slices].to_vec(), both[slices..].to_vec()).mass;
             (0..slices / 2).map(|t| 0.5 * (mass[t] + mass[(slices - t) % slices])).collect()
@@ -97,7 +105,8 @@ impl Group<'_, PropagatorReport> {
         window: &RangeInclusive<usize>,
         nucleon_window: &RangeInclusive<usize>,
     ) -> Jackknife<f64> {
-        let (p, real) = (at(self.entries[0][0]).momentum, |series: &[Complex64]| series.iter().map(|z| z.re).collect());
+        let p = at(self.entries[0][0]).momentum;
+        let real = |series: &[Complex64]| series.iter().map(|z| z.re).collect();
         let rho = self.mean(|entry| {
             let mesons = &at(entry).mesons;
             (0..mesons[0].len()).map(|t| (mesons[1][t] + mesons[2][t] + mesons[4][t]).re / 3.0).collect()

@@ -3,6 +3,7 @@
 //! Sources of one kind are first averaged on each configuration, since they are not independent. Fits are
 //! uncorrelated, and their errors come from repeating them inside the jackknife.
 
+mod channel;
 mod ensemble;
 mod group;
 mod statistics;
@@ -10,7 +11,8 @@ mod statistics;
 use std::ops::RangeInclusive;
 use std::path::Path;
 
-use self::group::Group;
+pub use self::channel::Channel;
+use self::group::{Group, Label};
 pub use self::statistics::Estimate;
 use self::statistics::{Jackknife, cosh_masses, line, weights};
 use crate::report::{PropagatorReport, Report};
@@ -26,26 +28,6 @@ pub struct AnalysisOptions {
     pub window: Option<RangeInclusive<usize>>,
     /// The same for the nucleon, which drowns in noise sooner. Default `window`, or else Lt/4 to 3 Lt/8.
     pub nucleon_window: Option<RangeInclusive<usize>>,
-}
-
-/// One averaged correlator.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Channel {
-    /// The hopping parameter.
-    pub kappa: f64,
-    /// The kind of source.
-    pub source: String,
-    /// `pion`, `rho`, `nucleon`, `pcac`, `meson N`, or `loop N re` and `loop N im`.
-    pub name: String,
-    /// The momentum at the sink.
-    pub momentum: crate::Momentum,
-    /// The real part by time; for `pcac`, the axial correlator.
-    pub correlator: Vec<Estimate>,
-    /// The effective mass by time, for the four named channels.
-    pub effective_mass: Vec<Estimate>,
-    /// The window and the fitted mass, for those too.
-    pub fit: Option<(RangeInclusive<usize>, Estimate)>,
 }
 
 /// The line m_π² = `intercept` + `slope`/κ through the pion masses of one kind of source.
@@ -84,7 +66,9 @@ impl Analysis {
     /// Analyzes the reports under `folder`. Reports with different parameters are refused.
     pub fn of_folder(folder: &Path, options: &AnalysisOptions) -> Result<Self> {
         let reports = ensemble::read(folder)?;
-        let (bin, count, slices) = (options.bin.unwrap_or(1), reports.len(), reports[0].gauge.dims.extents()[3]);
+        let bin = options.bin.unwrap_or(1);
+        let count = reports.len();
+        let slices = reports[0].gauge.dims.extents()[3];
         Error::unless(bin == 1 || (1..=count / 2).contains(&bin), || {
             format!("bins of {bin} do not make two of {count} configurations")
         })?;
@@ -106,9 +90,9 @@ impl Analysis {
 
         for source in distinct(reports[0].propagators.iter().map(|entry| kind(&entry.source))) {
             let mut pions = Vec::new();
-            for kappa in distinct(reports[0].propagators.iter().map(|entry| entry.kappa)) {
-                let is_member = |entry: &&PropagatorReport| entry.kappa == kappa && kind(&entry.source) == source;
-                let group = Group::new(&reports, (kappa, &source, bin), |report| {
+            for (kappa, action) in distinct(reports[0].propagators.iter().map(|entry| (entry.kappa, entry.action))) {
+                let is_member = |entry: &&PropagatorReport| entry.action == action && kind(&entry.source) == source;
+                let group = Group::new(&reports, Label { kappa, source: &source }, bin, |report| {
                     report.propagators.iter().filter(is_member).collect()
                 })?;
                 pions.push((kappa, group.add_spectrum(&mut analysis.channels, &window, &nucleon_window)?));
@@ -117,11 +101,11 @@ impl Analysis {
         }
         for first in &reports[0].noise {
             let source = first.source.to_string();
-            let group = Group::new(&reports, (first.kappa, &source, bin), |report| {
+            let group = Group::new(&reports, Label { kappa: first.kappa, source: &source }, bin, |report| {
                 report
                     .noise
                     .iter()
-                    .filter(|entry| (entry.kappa, &entry.source) == (first.kappa, &first.source))
+                    .filter(|entry| entry.action == first.action && entry.source == first.source)
                     .collect()
             })?;
             if matches!(first.source, Source::Noise(noise) if noise.slice.is_some()) {
@@ -161,7 +145,8 @@ fn distinct<V: PartialEq>(values: impl Iterator<Item = V>) -> Vec<V> {
 fn chiral_fit(source: String, pions: &[(f64, Jackknife<f64>)]) -> Option<ChiralFit> {
     let squares: Vec<_> = pions.iter().map(|(_, mass)| mass.map(|m| m * m)).collect();
     let squares = (pions.len() > 1).then(|| Jackknife::join(&squares))?;
-    let (x, estimates): (Vec<f64>, _) = (pions.iter().map(|(kappa, _)| kappa.recip()).collect(), squares.estimates());
+    let x: Vec<f64> = pions.iter().map(|(kappa, _)| kappa.recip()).collect();
+    let estimates = squares.estimates();
     let weights = weights(&estimates);
     let lines = squares.map(|y| line(&x, y, &weights));
     Some(ChiralFit {

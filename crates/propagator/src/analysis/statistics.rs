@@ -44,7 +44,8 @@ impl<V> Jackknife<V> {
 
 impl Jackknife<f64> {
     pub fn estimate(&self) -> Estimate {
-        let (value, samples) = (self.0[0], &self.0[1..]);
+        let value = self.0[0];
+        let samples = &self.0[1..];
         let n = samples.len() as f64;
         let mean = samples.iter().sum::<f64>() / n;
         let variance = (n - 1.0) / n * samples.iter().map(|x| (x - mean).powi(2)).sum::<f64>();
@@ -67,20 +68,24 @@ pub fn weights(estimates: &[Estimate]) -> Vec<f64> {
 /// The intercept and slope of the least-squares line, for weights that add up to 1.
 pub fn line(x: &[f64], y: &[f64], weights: &[f64]) -> (f64, f64) {
     let mean = |f: &dyn Fn(usize) -> f64| weights.iter().enumerate().map(|(i, weight)| weight * f(i)).sum::<f64>();
-    let (x_mean, y_mean) = (mean(&|i| x[i]), mean(&|i| y[i]));
+    let x_mean = mean(&|i| x[i]);
+    let y_mean = mean(&|i| y[i]);
     let slope = mean(&|i| (x[i] - x_mean) * (y[i] - y_mean)) / mean(&|i| (x[i] - x_mean).powi(2));
     (y_mean - slope * x_mean, slope)
 }
 
 /// For t below Lt/2, the m with C(t)/C(t + 1) = cosh m(Lt/2 − t) / cosh m(Lt/2 − t − 1), after folding C about Lt/2.
 pub fn cosh_masses(c: &[f64]) -> Vec<f64> {
-    let (n, half) = (c.len(), c.len() / 2);
+    let n = c.len();
+    let half = c.len() / 2;
     let folded = |t: usize| c[t] + c[(n - t) % n];
     let solve = |t: usize| {
-        let (target, far) = ((folded(t) / folded(t + 1)).ln(), (half - t) as f64);
+        let target = (folded(t) / folded(t + 1)).ln();
+        let far = (half - t) as f64;
         let log_ratio = |m: f64| m + (-2.0 * m * far).exp().ln_1p() - (-2.0 * m * (far - 1.0)).exp().ln_1p();
         // The logarithm of the ratio rises with m, and lies between m − ln 2 and m.
-        let (mut low, mut high) = (target, target + 1.0);
+        let mut low = target;
+        let mut high = target + 1.0;
         for _ in 0..60 {
             let middle = 0.5 * (low + high);
             *if log_ratio(middle) < target { &mut low } else { &mut high } = middle;

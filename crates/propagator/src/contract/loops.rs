@@ -1,24 +1,14 @@
 //! Stochastic estimates. For noise η with ⟨η η†⟩ = 1 and ψ = S η, Σ_x η†(x) Γ ψ(x) estimates Σ_x tr[Γ S(x, x)].
 
-use lattice::{Complex64, Gamma, Spinor, SpinorField};
+use lattice::{Complex64, Gamma, SpinorField};
 use serde::{Deserialize, Serialize};
 
-use super::{MESONS, from_source, inner};
+use super::sums::{MESONS, bilinear, from_source};
 
-/// η† Γ ψ.
-#[inline(always)]
-pub(super) fn bilinear(eta: &Spinor, gamma: Gamma, psi: &Spinor) -> Complex64 {
-    let mut sum = Complex64::ZERO;
-    for spin in 0..4 {
-        let (other, value) = gamma.entry(spin);
-        sum += value * inner(&eta[spin], &psi[other]);
-    }
-    sum
-}
-
-/// Sums over some columns of a noise source.
+/// Loops and the pion, summed over some columns of a noise source.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(crate) struct NoiseSums {
+#[non_exhaustive]
+pub struct NoiseSums {
     /// Σ_x η† Γ(n) ψ by n and absolute time.
     pub loops: Vec<Vec<Complex64>>,
     /// Σ_x ψ† ψ by time from the source.
@@ -26,11 +16,12 @@ pub(crate) struct NoiseSums {
 }
 
 impl NoiseSums {
+    /// The sum over no column.
     pub fn zeros(slices: usize) -> Self {
         Self { loops: vec![vec![Complex64::ZERO; slices]; MESONS], pion: vec![0.0; slices] }
     }
 
-    /// Collective: one column's share of the mean over `hits` hits.
+    /// Collective: one column's share of the mean over `hits` hits, where ψ = S η.
     pub fn of_column(eta: &SpinorField, psi: &SpinorField, hits: usize, source_slice: usize) -> Self {
         let gammas: [Gamma; MESONS] = std::array::from_fn(Gamma::new);
         let sums = eta.lattice().sum_by_slice(2 * (MESONS + 1), |index, sums| {
@@ -50,7 +41,12 @@ impl NoiseSums {
         }
     }
 
-    pub fn add_to(&self, loops: &mut [Vec<Complex64>], pion: &mut [f64]) {
+    /// Adds `other`, which has as many slices.
+    pub fn add(&mut self, other: &Self) {
+        other.add_to(&mut self.loops, &mut self.pion);
+    }
+
+    pub(crate) fn add_to(&self, loops: &mut [Vec<Complex64>], pion: &mut [f64]) {
         for (total, term) in loops.iter_mut().flatten().zip(self.loops.iter().flatten()) {
             *total += term;
         }

@@ -7,7 +7,8 @@ use std::array::from_fn;
 
 use lattice::{Complex64, Gamma};
 
-use super::{MESONS, Site, inner};
+use super::sums::{MESONS, inner};
+use crate::propagator::Site;
 
 const GAMMAS: [Gamma; MESONS] = {
     let mut all = [Gamma::new(0); MESONS];
@@ -30,7 +31,9 @@ pub(super) fn at_site(s: &Site) -> [Complex64; MESONS] {
         };
     }
     GAMMAS.map(|gamma| {
-        let (left, right, (p, _)) = (GAMMAS[15].times(gamma), gamma.times(GAMMAS[15]), gamma.entry(0));
+        let left = GAMMAS[15].times(gamma);
+        let right = gamma.times(GAMMAS[15]);
+        let (p, _) = gamma.entry(0);
         let rows: [Complex64; 4] = from_fn(|i| (0..4).map(|j| traces[p][i][j] * right.entry(j ^ p).1).sum());
         (0..4).map(|i| left.entry(i).1 * rows[i]).sum()
     })

@@ -9,7 +9,7 @@ use std::array::from_fn;
 
 use lattice::{Complex64, Gamma};
 
-use super::Site;
+use crate::propagator::Site;
 
 type Colours = [[Complex64; 3]; 3];
 

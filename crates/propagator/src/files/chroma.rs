@@ -18,7 +18,7 @@ pub fn header(description: &Description) -> Element {
         .child(fermion_action(&description.action))
         .child(solver);
     let source = Element::new("PropSource").with("version", 6).child(source(description));
-    let gauge = Element::new("Config_info").with("file", description.gauge_file.display());
+    let gauge = Element::new("Config_info").with("file", description.gauge.gauge_file.display());
     Element::new("Propagator").child(forward).child(source).child(gauge)
 }
 

@@ -1,14 +1,14 @@
 //! A deflation space on disk: a SciDAC file with one Dirac field for each vector. The vectors live on the odd sites,
 //! which are stored in natural order as a lattice half as long in x.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use lattice::internal::{Element, Number, ScidacFile, ScidacWriter};
 use lattice::{Action, Buffer, GaugeField, Lattice, Spinor};
 use serde::{Deserialize, Serialize};
 
 use super::{Info, from_info, write_spinor_field};
-use crate::report::Deflation;
+use crate::record::Deflation;
 use crate::{Error, Result};
 
 const FORMAT: u32 = 1;
@@ -22,15 +22,15 @@ struct Header {
     space: Deflation,
 }
 
-/// Collective.
-pub fn write(
+/// Collective: stores the vectors in precision `T`.
+pub fn write<T>(
     path: &Path,
     gauge: &GaugeField,
     action: &Action,
     summary: &Deflation,
-    number: Number,
     vector: impl Fn(usize) -> Buffer<Spinor>,
 ) -> Result<()> {
+    let number = if size_of::<T>() == 4 { Number::F32_BIG } else { Number::F64_BIG };
     let lattice = gauge.lattice();
     let header =
         Info::of(&Header { format: FORMAT, links: gauge.fingerprint(), action: *action, space: summary.clone() });
@@ -48,6 +48,7 @@ pub fn write(
 
 /// A file whose header fits the operator.
 pub struct Stored {
+    path: PathBuf,
     file: ScidacFile,
     lattice: Lattice,
     pub summary: Deflation,
@@ -55,13 +56,14 @@ pub struct Stored {
 
 impl Stored {
     /// Collective.
-    pub fn open(path: &Path, gauge: &GaugeField, action: &Action, squared: bool) -> Result<Self> {
-        let (lattice, links) = (*gauge.lattice(), gauge.fingerprint());
+    pub fn open(path: &Path, gauge: &GaugeField, action: &Action) -> Result<Self> {
+        let lattice = *gauge.lattice();
+        let links = gauge.fingerprint();
         let open = || {
             let file = ScidacFile::open(path)?;
             let header: Header = from_info(path, &file, "deflation space", FORMAT)?;
-            let (space, pairs) = (header.space, file.shapes().len());
-            let operator = |squared| if squared { "the squared operator (lan-dr)" } else { "the indefinite operator" };
+            let space = header.space;
+            let pairs = file.shapes().len();
             let problem = if header.links != links {
                 format!("this deflation space was made for another gauge field ({}, not {links})", header.links)
             } else if header.action != *action {
@@ -69,12 +71,15 @@ impl Stored {
                     "this deflation space was made for another operator (kappa {}, {:?})",
                     space.kappa, header.action
                 )
-            } else if space.squared != squared {
-                format!("this deflation space was made for {}, not {}", operator(space.squared), operator(squared))
             } else if space.eigenvalues.len() != pairs || space.residuals.len() != pairs {
                 format!("it holds {pairs} of {} vectors; is it truncated?", space.eigenvalues.len())
             } else {
-                return Ok(Self { file, lattice, summary: space });
+                return Ok(Self {
+                    path: path.into(),
+                    file,
+                    lattice,
+                    summary: Deflation { action: Some(*action), ..space },
+                });
             };
             Err(Error::file(path, problem))
         };
@@ -83,6 +88,11 @@ impl Stored {
             Some(rank) => Err(lattice::FileProblem::differs_on(rank).in_file(path).into()),
             None => Ok(stored),
         }
+    }
+
+    /// Refuses the file, as one made for `stored` where `needed` is.
+    pub fn refuse(&self, stored: &str, needed: &str) -> Error {
+        Error::file(&self.path, format!("this deflation space was made for {stored}, not {needed}"))
     }
 
     /// Collective: hands each value, residual norm and vector to `take`.

@@ -4,12 +4,12 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use lattice::internal::ScidacFile;
-use lattice::{Action, Dims};
+use lattice::io::{Format, GaugeInfo};
+use lattice::{Action, Dims, GaugeField};
 use serde::{Deserialize, Serialize};
 
 use super::from_info;
 use crate::periodic::Twist;
-use crate::report::Report;
 use crate::{Result, Source, Steps};
 
 const FORMAT: u32 = 1;
@@ -39,34 +39,64 @@ pub struct Description {
     /// Whether the fields are in MILC's convention.
     #[serde(default)]
     pub milc_convention: bool,
+    #[serde(flatten)]
+    pub gauge: GaugeIdentity,
+}
+
+/// The gauge field that a propagator was solved on.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct GaugeIdentity {
     pub dims: Dims,
+    /// Empty if the field came from no file.
     pub gauge_file: PathBuf,
-    pub gauge_format: lattice::io::Format,
+    pub gauge_format: Option<Format>,
     gauge_checksum: BTreeMap<String, String>,
+    /// Of the links as stored in the file, or without one as they were used.
     pub gauge_fingerprint: String,
 }
 
+impl GaugeIdentity {
+    pub fn of_file(path: &Path, info: &GaugeInfo) -> Self {
+        Self {
+            dims: info.dims,
+            // JSON holds only valid text.
+            gauge_file: PathBuf::from(&*path.to_string_lossy()),
+            gauge_format: Some(info.format),
+            gauge_checksum: info.checksum.clone(),
+            gauge_fingerprint: info.fingerprint.clone(),
+        }
+    }
+
+    /// Collective.
+    pub fn of_field(gauge: &GaugeField) -> Self {
+        Self {
+            dims: gauge.lattice().dims(),
+            gauge_file: PathBuf::new(),
+            gauge_format: None,
+            gauge_checksum: BTreeMap::new(),
+            gauge_fingerprint: gauge.fingerprint(),
+        }
+    }
+}
+
 impl Description {
-    pub fn new(report: &Report, action: &Action, source: &Source) -> Self {
+    /// The smearing and the tolerances are left to be filled in.
+    pub fn new(action: &Action, source: &Source, gauge: GaugeIdentity) -> Self {
         Self {
             format: FORMAT,
-            creator: format!("quarkprop {}", report.version),
+            creator: concat!("quarkprop ", env!("CARGO_PKG_VERSION")).into(),
             gamma_basis: BASIS.into(),
             normalisation: NORMALISATION.into(),
             kappa: action.kappa(),
             action: *action,
             source: source.clone(),
-            smear: report.parameters.smear,
-            ape: report.parameters.ape,
-            tolerance: report.parameters.solver.tolerance,
-            slice_tolerance: report.parameters.solver.slice_limit(),
-            periodic_sources: report.periodic_sources,
+            smear: None,
+            ape: None,
+            tolerance: 0.0,
+            slice_tolerance: 0.0,
+            periodic_sources: true,
             milc_convention: false,
-            dims: report.gauge.dims,
-            gauge_file: report.gauge_file.clone(),
-            gauge_format: report.gauge.format,
-            gauge_checksum: report.gauge.checksum.clone(),
-            gauge_fingerprint: report.gauge.fingerprint.clone(),
+            gauge,
         }
     }
 

@@ -22,12 +22,11 @@ fn shape(lattice: &Lattice, columns: usize) -> [u64; 7] {
     [t, z, y, x, 4, 3, columns].map(|extent| extent as u64)
 }
 
-/// Collective.
-pub fn write(path: &Path, columns: &[SpinorField], single: bool) -> Result<AtomicFile> {
+/// Collective. `number` is little-endian.
+pub fn write(path: &Path, columns: &[SpinorField], number: Number) -> Result<AtomicFile> {
     let lattice = columns[0].lattice();
-    let number = if single { Number::F32_LITTLE } else { Number::F64_LITTLE };
-    let (complex, shape) =
-        (2 * number.bytes(), shape(lattice, columns.len()).map(|extent| extent.to_string()).join(", "));
+    let complex = 2 * number.bytes();
+    let shape = shape(lattice, columns.len()).map(|extent| extent.to_string()).join(", ");
     // Ranks write their own sites, which a sequential writer cannot do; version 1.0 pads its header to 64 bytes.
     let text = format!("{{'descr': '<c{complex}', 'fortran_order': False, 'shape': ({shape}), }}");
     let padded = (text.len() + 11).next_multiple_of(64) - 11;
@@ -74,7 +73,8 @@ impl Columns {
         if header.order() != Order::C {
             return Err(Error::file(path, "it is in Fortran order; save numpy.ascontiguousarray of it"));
         }
-        let (expected, found) = (288 * lattice.dims().volume() * number.bytes(), file.bytes().len() - start);
+        let expected = 288 * lattice.dims().volume() * number.bytes();
+        let found = file.bytes().len() - start;
         if found != expected {
             return Err(lattice::FileProblem::Length { expected: expected as u64, found: found as u64 }
                 .in_file(path)
@@ -84,7 +84,8 @@ impl Columns {
     }
 
     pub fn read(&self, column: usize) -> SpinorField {
-        let (data, complex) = (&self.file.bytes()[self.start..], 2 * self.number.bytes());
+        let data = &self.file.bytes()[self.start..];
+        let complex = 2 * self.number.bytes();
         let [lx, ly, lz, _] = self.lattice.dims().extents();
         let mut field = SpinorField::zeros(&self.lattice);
         self.file.read_sites(self.lattice.region(), field.sites_mut(), |[x, y, z, t]| {

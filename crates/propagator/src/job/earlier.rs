@@ -93,7 +93,7 @@ impl Request<'_> {
             report.noise.clear();
         }
         if has_other_solver {
-            let missed = report.propagators.extract_if(.., |entry| entry.solves.iter().any(|solve| !solve.converged));
+            let missed = report.propagators.extract_if(.., |entry| entry.has_miss());
             report.superseded.extend(missed.collect::<Vec<_>>());
             report.noise.iter_mut().for_each(report::NoiseReport::reopen_misses);
         }

@@ -15,6 +15,7 @@ use tracing::warn;
 use super::earlier::{Earlier, Request};
 use super::lease::Lease;
 use super::names::{self, CHECKPOINT, COLUMN, STATE};
+use super::work::NamedPropagator;
 use crate::files::{Info, from_info, to_json, write_spinor_field};
 use crate::report::{self, Report, Solve};
 use crate::{Error, Result, Source};
@@ -49,18 +50,12 @@ fn make(folder: &Path) -> Result<()> {
 struct ColumnHeader {
     format: u32,
     kappa: f64,
+    /// Version 0.1.0 stored none.
+    #[serde(default)]
+    action: Option<Action>,
     source: Source,
     column: usize,
     solve: Solve,
-}
-
-/// One propagator of a task.
-#[derive(Clone, Copy)]
-pub struct Named<'a> {
-    /// The name of its files, without an ending.
-    pub name: &'a str,
-    pub action: &'a Action,
-    pub source: &'a Source,
 }
 
 /// An output folder that this job alone may write to. All methods are collective.
@@ -103,7 +98,7 @@ impl Folder {
 
     /// The columns of a propagator with a miss stay.
     fn remove_checkpoints_of(&self, finished: &Report) -> Result<()> {
-        let has_miss = finished.propagators.iter().flat_map(|entry| &entry.solves).any(|solve| !solve.converged);
+        let has_miss = finished.propagators.iter().any(report::PropagatorReport::has_miss);
         remove(&self.path.join(if has_miss { STATE } else { CHECKPOINT }))
     }
 
@@ -113,8 +108,8 @@ impl Folder {
     }
 
     /// Where the deflation space is stored: among the results if it is to be kept.
-    pub fn deflation_path(&self, action: &Action, is_kept: bool) -> PathBuf {
-        self.path.join(if is_kept { "" } else { CHECKPOINT }).join(names::deflation(action))
+    pub fn deflation_path(&self, name: &str, is_kept: bool) -> PathBuf {
+        self.path.join(if is_kept { "" } else { CHECKPOINT }).join(name)
     }
 
     /// Removes the checkpoints whose names start so.
@@ -124,9 +119,9 @@ impl Folder {
     }
 
     /// Puts the columns in hand aside for a later run.
-    pub fn keep_columns(&self, propagator: Named<'_>) -> Result<()> {
+    pub fn keep_columns(&self, propagator: &NamedPropagator) -> Result<()> {
         let checkpoints = self.path.join(CHECKPOINT);
-        let kept = checkpoints.join(propagator.name);
+        let kept = checkpoints.join(&propagator.name);
         self.on_root(|| {
             make(&kept)?;
             for file in names::starting_with(&checkpoints, &[COLUMN])? {
@@ -137,16 +132,23 @@ impl Folder {
     }
 
     /// Removes all stored columns of a propagator that needs them no more.
-    pub fn drop_columns(&self, propagator: Named<'_>) -> Result<()> {
+    pub fn drop_columns(&self, propagator: &NamedPropagator) -> Result<()> {
         self.drop_checkpoints(COLUMN)?;
-        self.on_root(|| remove(&self.path.join(CHECKPOINT).join(propagator.name)))
+        self.on_root(|| remove(&self.path.join(CHECKPOINT).join(&propagator.name)))
     }
 
-    pub fn save_column(&self, propagator: Named<'_>, column: usize, field: &SpinorField, solve: &Solve) -> Result<()> {
+    pub fn save_column(
+        &self,
+        propagator: &NamedPropagator,
+        column: usize,
+        field: &SpinorField,
+        solve: &Solve,
+    ) -> Result<()> {
         self.check_lease()?;
         let header = ColumnHeader {
             format: COLUMN_FORMAT,
             kappa: propagator.action.kappa(),
+            action: Some(propagator.action),
             source: propagator.source.clone(),
             column,
             solve: solve.clone(),
@@ -159,11 +161,18 @@ impl Folder {
     }
 
     /// A column that an earlier run stored, if it is there and sound.
-    pub fn load_column(&self, propagator: Named<'_>, column: usize, lattice: &Lattice) -> Option<(SpinorField, Solve)> {
+    pub fn load_column(
+        &self,
+        propagator: &NamedPropagator,
+        column: usize,
+        lattice: &Lattice,
+    ) -> Option<(SpinorField, Solve)> {
         let read = |path: &Path| -> Result<_> {
             let file = self.world.agree(ScidacFile::open(path))?;
             let header: ColumnHeader = self.world.agree(from_info(path, &file, "checkpoint", COLUMN_FORMAT))?;
-            let is_other = header.kappa != propagator.action.kappa() || header.source != *propagator.source;
+            let is_other = header.kappa != propagator.action.kappa()
+                || header.action.is_some_and(|action| action != propagator.action)
+                || header.source != propagator.source;
             if self.world.any(is_other || header.column != column) {
                 return Ok(None);
             }
@@ -171,7 +180,7 @@ impl Folder {
             file.read(0, lattice.region(), self.world, field.sites_mut())?;
             Ok(Some((field, header.solve)))
         };
-        ["", propagator.name].into_iter().find_map(|place| {
+        ["", &propagator.name].into_iter().find_map(|place| {
             let path = self.path.join(CHECKPOINT).join(place).join(names::column(column));
             if self.world.any(!path.exists()) {
                 return None;

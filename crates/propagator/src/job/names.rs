@@ -24,13 +24,24 @@ pub const COLUMN: &str = "column-";
 pub const DEFLATION: &str = "deflation-";
 const PROPAGATOR: &str = "propagator-";
 
-pub fn deflation(action: &Action) -> String {
-    format!("{DEFLATION}k{}.lime", action.kappa())
+/// What stands for `action` in file names: its κ, and its number among `all` if an earlier one has the same κ.
+pub fn label(action: &Action, all: &[Action]) -> String {
+    let kappa = action.kappa();
+    let index = all.iter().position(|other| other == action).unwrap_or(0);
+    if all[..index].iter().any(|other| other.kappa() == kappa) {
+        format!("k{kappa}-a{index}")
+    } else {
+        format!("k{kappa}")
+    }
+}
+
+pub fn deflation(label: &str) -> String {
+    format!("{DEFLATION}{label}.lime")
 }
 
 /// The name of the propagator from a job's `index`-th source, without an ending.
-pub fn propagator(action: &Action, index: usize) -> String {
-    format!("{PROPAGATOR}k{}-s{index}", action.kappa())
+pub fn propagator(label: &str, index: usize) -> String {
+    format!("{PROPAGATOR}{label}-s{index}")
 }
 
 pub fn column(index: usize) -> String {

@@ -2,7 +2,6 @@
 
 use std::collections::{HashMap, HashSet};
 use std::ffi::OsString;
-use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
 use lattice::internal::MappedFile;
@@ -10,9 +9,12 @@ use lattice::io::GaugeFile;
 use lattice::{Action, Dims, Lattice, World};
 
 use super::earlier::Request;
-use super::{Job, Status, folder, measure, names};
-use crate::solver::{Demand, Sizes};
-use crate::{Bytes, Error, Method, Progress, Result, Source};
+use super::{Job, folder, names};
+use crate::{Bytes, Error, Resources, Result, SolverOptions, Source};
+
+/// The bytes on each site of a gauge field and of a quark field.
+const GAUGE_FIELD: usize = size_of::<[lattice::Su3; 4]>();
+const SPINOR_FIELD: usize = size_of::<lattice::Spinor>();
 
 /// A job's tasks, and its files that cannot be used.
 #[derive(Debug)]
@@ -34,7 +36,7 @@ pub struct Task<'a> {
     pub folder: PathBuf,
     /// Its lattice size.
     pub dims: Dims,
-    /// The linear solves, over all κ and sources.
+    /// The linear solves, over all actions and sources.
     pub solves: usize,
     /// The paper's m and k, if deflation may be used.
     pub basis: Option<(usize, usize)>,
@@ -49,20 +51,15 @@ pub struct Task<'a> {
     /// The further disk space that checkpoints take while it runs.
     pub checkpoint_disk: Bytes,
     pub(super) job: &'a Job,
-    pub(super) sizes: Sizes,
+    /// The columns of each action.
+    pub(super) columns: usize,
+    /// The job's, with the memory that is left for the solver.
+    pub(super) solver_options: SolverOptions,
     pub(super) allowed: Bytes,
     pub(super) source_checksums: Vec<String>,
 }
 
 impl Task<'_> {
-    /// Collective: runs the task, or resumes it. `watcher` is called often, and may break to stop it.
-    pub fn run(&self, mut watcher: impl FnMut(&Progress) -> ControlFlow<()>) -> Result<Status> {
-        match measure::run(self, &mut watcher) {
-            Err(Error::Stopped) => Ok(Status::Stopped),
-            result => result.map_err(|error| naming(&self.gauge_file, error)),
-        }
-    }
-
     /// What the task wants of its folder, for the field with this fingerprint if that is known.
     pub(super) fn request<'r>(&'r self, fingerprint: Option<&'r str>) -> Request<'r> {
         let Job { parameters, gauge_files, overwrite, .. } = self.job;
@@ -80,7 +77,8 @@ impl Task<'_> {
 
     /// The stored deflation space to start from, if the job names one.
     pub(super) fn given_deflation(&self, action: &Action) -> Option<PathBuf> {
-        let (given, name) = (self.job.load_deflation.as_ref()?, names::deflation(action));
+        let given = self.job.load_deflation.as_ref()?;
+        let name = names::deflation(&names::label(action, &self.job.parameters.actions));
         let nested = given.join(self.folder.file_name()?);
         Some(if nested.is_dir() {
             nested.join(name)
@@ -96,7 +94,8 @@ impl Job {
     /// Collective: checks the parameters, every file's header, the memory and the output folders. Wrong parameters
     /// are an error; a file that cannot be used is listed in the plan.
     pub fn plan(&self) -> Result<Plan<'_>> {
-        let (world, method) = (self.read.world, self.parameters.solver.method);
+        let world = self.read.world;
+        let method = self.parameters.solver.method;
         self.check_same_on_all_ranks()?;
         self.parameters.validate()?;
         Error::unless(!self.gauge_files.is_empty(), || "no gauge file is given".into())?;
@@ -146,40 +145,48 @@ impl Job {
     }
 
     fn task(&self, file: &Path, folder: PathBuf, allowed: Bytes, checksums: &[String]) -> Result<Task<'_>> {
-        let (parameters, world) = (&self.parameters, self.read.world);
+        let parameters = &self.parameters;
+        let world = self.read.world;
         let opened = GaugeFile::open(file, &self.read)?;
-        Bytes(576 * opened.volume() / world.size()).check_within(allowed)?;
+        Bytes(GAUGE_FIELD * opened.volume() / world.size()).check_within(allowed)?;
         let lattice: Lattice = opened.lattice()?;
         parameters.sources.iter().try_for_each(|source| source.check(&lattice))?;
 
-        let (dims, action, solver) = (lattice.dims(), &parameters.actions[0], &parameters.solver);
+        let dims = lattice.dims();
         let columns = parameters.sources.iter().map(|source| source.columns(dims)).sum();
-        let gauge_fields = 1 + usize::from(parameters.ape.is_some());
-        let demand = Demand { lattice, columns, gauge_fields, allowed };
-        let sizes = Sizes::choose(&demand, action, solver)?;
-        let undeflated = Sizes { basis: 0, keep: 0, ..sizes };
+        let ape_links = if parameters.ape.is_some() { GAUGE_FIELD * lattice.region().volume() } else { 0 };
+        let with_ape_links = |memory: Bytes| Bytes(memory.0 + ape_links);
+        let solver_options =
+            SolverOptions { memory: Some(Bytes(allowed.0.saturating_sub(ape_links))), ..parameters.solver.clone() };
+        // The clover term is what makes one action larger than another.
+        let largest = parameters.actions.iter().find(|action| action.has_clover()).unwrap_or(&parameters.actions[0]);
+        let resources = match Resources::needed(columns, &lattice, largest, &solver_options) {
+            Err(Error::Memory { needed, .. }) => Err(Error::Memory { needed: with_ape_links(needed), allowed }),
+            resources => resources,
+        }?;
 
         let propagators: usize =
             parameters.sources.iter().filter(|s| s.makes_propagators()).map(|s| s.columns(dims) / 12).sum();
-        let per_propagator: usize =
-            parameters.write.iter().map(|f| f.reals() * if parameters.write_single { 4 } else { 8 }).sum();
-        let space = sizes.keep * if solver.double { 96 } else { 48 };
-        let saved_space = if parameters.save_deflation { space } else { 0 };
+        let number_bytes = if parameters.write_single { 4 } else { 8 };
+        let files: usize = parameters.write.iter().map(|format| format.reals() * number_bytes * dims.volume()).sum();
+        let saved_space = if parameters.save_deflation { resources.deflation_disk.0 } else { 0 };
+        let stored_columns = propagators.min(1) * 12 * SPINOR_FIELD * dims.volume();
         let task = Task {
             gauge_file: file.into(),
             folder,
             dims,
             solves: columns * parameters.actions.len(),
-            basis: (sizes.keep > 0).then_some((sizes.basis, sizes.keep)),
-            block: sizes.block,
-            memory: sizes.memory(&demand, action, solver),
-            memory_undeflated: (solver.method == Method::Auto).then(|| undeflated.memory(&demand, action, solver)),
+            basis: resources.basis,
+            block: resources.block,
+            memory: with_ape_links(resources.memory),
+            memory_undeflated: resources.memory_undeflated.map(with_ape_links),
             disk: Bytes(
-                dims.volume().saturating_mul(parameters.actions.len() * (propagators * per_propagator + saved_space)),
+                files.saturating_mul(propagators).saturating_add(saved_space).saturating_mul(parameters.actions.len()),
             ),
-            checkpoint_disk: Bytes(dims.volume() * (propagators.min(1) * 12 * 192 + space - saved_space)),
+            checkpoint_disk: Bytes(stored_columns + resources.deflation_disk.0 - saved_space),
             job: self,
-            sizes,
+            columns,
+            solver_options,
             allowed,
             source_checksums: checksums.to_vec(),
         };
@@ -192,7 +199,7 @@ impl Job {
 }
 
 /// Makes sure that an error about a gauge file's task names a file.
-fn naming(file: &Path, error: Error) -> Error {
+pub(super) fn naming(file: &Path, error: Error) -> Error {
     use lattice::Error::{File, Io, Ranks};
     match error {
         Error::File { .. } | Error::Lattice(File { .. } | Io { .. } | Ranks(_)) => error,

@@ -7,14 +7,51 @@ use compute::threads;
 use lattice::{Buffer, Dirac, Parity, Real, SpinorField};
 
 use super::accuracy::{Accuracy, MARGIN, Tail, Verdict, masked_norm};
-use crate::report::Solve;
+use crate::record::Solve;
 use crate::slices::SliceNorms;
 
 const CHUNK: usize = 4096;
 const HISTORY_POINTS: usize = 24;
 
-pub struct Column {
+/// A right-hand side b, and perhaps a guess at its solution.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct RightHandSide {
+    /// b.
     pub source: SpinorField,
+    /// Where to start from. A guess that is worse than zero is passed over.
+    pub guess: Option<SpinorField>,
+}
+
+impl RightHandSide {
+    /// b, with this guess.
+    pub fn with_guess(source: SpinorField, guess: Option<SpinorField>) -> Self {
+        Self { source, guess }
+    }
+}
+
+impl From<SpinorField> for RightHandSide {
+    fn from(source: SpinorField) -> Self {
+        Self { source, guess: None }
+    }
+}
+
+/// A solved system M x = b.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Solved {
+    /// b.
+    pub source: SpinorField,
+    /// x.
+    pub solution: SpinorField,
+    /// How it was solved, and how well.
+    pub record: Solve,
+}
+
+pub struct Column {
+    /// Among all that the solver is given.
+    pub number: usize,
+    source: SpinorField,
     accuracy: Accuracy,
     /// The power of two by which b and x are multiplied here, so that their squares stay in range.
     scale: f64,
@@ -31,6 +68,8 @@ pub struct Column {
     tail: Option<Tail>,
     pub matvecs: usize,
     pub method: &'static str,
+    /// Whether a set-up was made on this column, whose method then stays its name.
+    pub made_set_up: bool,
     /// Rounds in a row that did not halve the residual.
     pub idle_rounds: usize,
     history: Vec<(usize, f64)>,
@@ -38,7 +77,14 @@ pub struct Column {
 
 impl Column {
     /// Collective.
-    pub fn new(dirac: &Dirac<f64>, accuracy: Accuracy, source: SpinorField, method: &'static str) -> Self {
+    pub fn new(
+        dirac: &Dirac<f64>,
+        accuracy: Accuracy,
+        side: RightHandSide,
+        number: usize,
+        method: &'static str,
+    ) -> Self {
+        let RightHandSide { source, guess } = side;
         let norm = source.norm().max(f64::MIN_POSITIVE);
         let scale = if (1e-9..1e9).contains(&norm) { 1.0 } else { (-norm.log2().round()).exp2() };
         let mut b = dirac.even_odd_source(&source);
@@ -48,6 +94,7 @@ impl Column {
         dirac.lattice().world().sum(&mut square);
         let residual = square[0].sqrt() / (scale * norm);
         let mut column = Self {
+            number,
             source,
             accuracy,
             scale,
@@ -59,15 +106,19 @@ impl Column {
             tail: None,
             matvecs: 0,
             method,
+            made_set_up: false,
             idle_rounds: 0,
             history: vec![(0, residual)],
         };
         column.find_tail(dirac);
+        if let Some(guess) = guess.filter(|_| residual.is_finite()) {
+            column.start_from(dirac, &guess);
+        }
         column
     }
 
     /// Collective: goes on from `guess`, if that is better than zero.
-    pub fn start_from(&mut self, dirac: &Dirac<f64>, guess: &SpinorField) {
+    fn start_from(&mut self, dirac: &Dirac<f64>, guess: &SpinorField) {
         self.work = dirac.pack(guess, Parity::Odd);
         rescale(&mut self.work, self.scale);
         Self::judge_proposals(dirac, &mut [self]);
@@ -157,8 +208,8 @@ impl Column {
         }
     }
 
-    /// Collective: the source, the solution on all sites, and its record with the residuals of the full system.
-    pub fn finish(self, dirac: &Dirac<f64>) -> (SpinorField, SpinorField, Solve) {
+    /// Collective: the solution on all sites, and its record with the residuals of the full system.
+    pub fn finish(self, dirac: &Dirac<f64>) -> Solved {
         let Self { source, accuracy, scale, b, mut x, work, method, history, .. } = self;
         drop((b, work));
         rescale(&mut x, scale.recip());
@@ -168,7 +219,8 @@ impl Column {
         let matvecs = self.matvecs + 2;
         let history = thinned(history, matvecs, residual);
         let slice_residual = Some(slice_residual);
-        (source, solution, Solve { method: method.into(), matvecs, residual, slice_residual, converged, history })
+        let record = Solve { method: method.into(), matvecs, residual, slice_residual, converged, history };
+        Solved { source, solution, record }
     }
 }
 
@@ -201,7 +253,8 @@ fn subtract_from(b: &[f64], r: &mut [f64]) -> f64 {
 
 /// y = a y + b x.
 pub fn add_scaled<T: Real>(y: &mut [T], a: f64, b: f64, x: &[T]) {
-    let (a, b) = (T::narrow(a), T::narrow(b));
+    let a = T::narrow(a);
+    let b = T::narrow(b);
     threads::for_each_chunk(y, CHUNK, |i, y| y.iter_mut().zip(&x[i * CHUNK..]).for_each(|(y, &x)| *y = a * *y + b * x));
 }
 

@@ -1,6 +1,5 @@
 //! What a user can ask of the solver.
 
-use std::fmt;
 use std::str::FromStr;
 
 use krylov::Reorthogonalization;
@@ -9,8 +8,9 @@ use serde::{Deserialize, Serialize};
 use crate::{Bytes, Error, Result};
 
 /// A way to solve. Q is γ5 times the even-odd operator.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::Display, strum::VariantNames)]
 #[serde(rename_all = "kebab-case")]
+#[strum(serialize_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Method {
     /// BiCGStab while that is cheaper, else Minres-DR.
@@ -34,17 +34,11 @@ pub enum Method {
 impl Method {
     /// The methods' names, in the order of the variants.
     #[doc(hidden)]
-    pub const NAMES: &[&str] =
-        &["auto", "minres-dr", "lan-dr", "lan-dr-indefinite", "minres", "cg", "bicgstab", "block-cg"];
+    pub const NAMES: &[&str] = <Self as strum::VariantNames>::VARIANTS;
 
-    pub(crate) fn can_deflate(self) -> bool {
+    /// Whether it can make, store and load a deflation space.
+    pub fn can_deflate(self) -> bool {
         matches!(self, Self::Auto | Self::MinresDr | Self::LanDr | Self::LanDrIndefinite)
-    }
-}
-
-impl fmt::Display for Method {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(Self::NAMES[*self as usize])
     }
 }
 
@@ -103,7 +97,7 @@ impl Default for SolverOptions {
 
 impl SolverOptions {
     /// [`slice_tolerance`](Self::slice_tolerance), or its default.
-    pub(crate) fn slice_limit(&self) -> f64 {
+    pub fn slice_limit(&self) -> f64 {
         self.slice_tolerance.unwrap_or(1e4 * self.tolerance)
     }
 
@@ -127,7 +121,8 @@ impl SolverOptions {
             format!("slice-tol must be 0, which turns it off, or finite and at least 1e-14, not {limit:e}")
         })?;
         Error::unless(self.max_matvecs > 0, || "max-matvecs must be at least 1".into())?;
-        let (basis, keep) = (self.basis.unwrap_or(MAX_BASIS), self.keep.unwrap_or(1));
+        let basis = self.basis.unwrap_or(MAX_BASIS);
+        let keep = self.keep.unwrap_or(1);
         Error::unless((2..=MAX_BASIS).contains(&basis), || format!("basis must lie in 2 to {MAX_BASIS}, not {basis}"))?;
         Error::unless((1..basis).contains(&keep), || {
             format!("keep ({keep}) must be at least 1 and less than basis ({basis})")

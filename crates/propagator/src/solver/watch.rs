@@ -1,12 +1,12 @@
-//! Watches a round: passes its progress on, and halts it when it has stalled, has lost to deflation, or has refined its
-//! eigenpairs enough. All ranks see the same numbers, so they halt together.
+//! Watches a round: passes its progress on, and halts it when it has stalled or has lost to another strategy.
+//! All ranks see the same numbers, so they halt together.
 
 use std::ops::ControlFlow;
 
-use lattice::World;
+use lattice::{Lattice, World};
 
 use super::column::Column;
-use super::policy;
+use crate::{Error, Result};
 
 /// Asking all ranks whether to stop is a reduction, so it is done only this often.
 const REPORTS_PER_POLL: usize = 16;
@@ -32,103 +32,121 @@ pub struct Progress {
 /// The user's callback, which may break to stop.
 pub type Watcher<'a> = &'a mut dyn FnMut(&Progress) -> ControlFlow<()>;
 
+/// Why a round was cut short.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Halt {
     Asked,
-    /// With the column's matvecs and residual.
-    TooSlow(usize, f64),
     Stalled,
-    Refined,
+    TooSlow(Milestone),
 }
 
-/// The rules of one round.
-pub struct Rules {
-    pub world: World,
+/// Where a column's residual was last halved.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Milestone {
+    pub matvecs: usize,
+    pub residual: f64,
+}
+
+/// The matvecs that a column may take before another strategy would have been cheaper.
+#[derive(Clone, Copy)]
+pub struct Budget {
+    pub matvecs: f64,
     pub tolerance: f64,
-    /// Matvecs in one of the method's products.
-    pub product: usize,
-    /// Matvecs without halving the residual after which a column has stalled.
-    pub patience: usize,
-    /// The matvecs that BiCGStab may take for a column.
-    pub budget: Option<f64>,
-    /// For a restarted method: the products in a cycle, and the columns that will profit.
-    pub refining: Option<(usize, usize)>,
+}
+
+impl Budget {
+    /// Whether a column that has come to `residual` will stay within it. It is given a head start, because BiCGStab
+    /// often begins with a plateau.
+    fn is_on_course(self, matvecs: usize, residual: f64) -> bool {
+        let digits_done = (residual.ln() / self.tolerance.ln()).max(0.0);
+        matvecs as f64 <= self.matvecs * (0.25 + 0.8 * digits_done)
+    }
 }
 
 struct Track {
     number: usize,
-    matvecs: usize,
-    residual: f64,
-    /// The matvecs and residual when the residual was last halved.
-    milestone: (usize, f64),
+    /// At the start of the round.
+    start: Milestone,
+    latest: Milestone,
 }
 
 pub struct Watch<'a> {
-    rules: Rules,
     watcher: Watcher<'a>,
+    world: World,
+    /// Matvecs without halving the residual after which a column has stalled.
+    patience: usize,
+    budget: Option<Budget>,
     tracks: Vec<Track>,
-    progress: Progress,
+    pub progress: Progress,
     reports: usize,
     wants_stop: bool,
     pub halt: Option<Halt>,
 }
 
 impl<'a> Watch<'a> {
-    /// `columns` come with their numbers; `progress` holds what does not change.
-    pub fn new<'c>(
-        rules: Rules,
-        watcher: Watcher<'a>,
-        columns: impl Iterator<Item = (usize, &'c Column)>,
-        progress: Progress,
-    ) -> Self {
-        let track = |(number, &Column { matvecs, residual, .. })| Track {
-            number,
-            matvecs,
-            residual,
-            milestone: (matvecs, residual),
-        };
+    /// `columns` is how many the solver expects in all.
+    pub fn new(watcher: Watcher<'a>, lattice: &Lattice, columns: usize) -> Self {
         Self {
-            rules,
             watcher,
-            tracks: columns.map(track).collect(),
-            progress,
+            world: lattice.world(),
+            // Plateaus last about as long as the lowest modes take to be resolved, which grows with the extent.
+            patience: 2000 + 200 * lattice.dims().extents().into_iter().fold(0, usize::max),
+            budget: None,
+            tracks: Vec::new(),
+            progress: Progress { columns, ..Progress::default() },
             reports: 0,
             wants_stop: false,
             halt: None,
         }
     }
 
-    pub fn see(&mut self, inner: &krylov::Progress<'_>) -> ControlFlow<()> {
-        let (rules, track) = (&self.rules, &mut self.tracks[inner.column]);
-        let (matvecs, residual) = (track.matvecs + inner.matvecs * rules.product, track.residual * inner.residual);
-        if residual < 0.5 * track.milestone.1 {
-            track.milestone = (matvecs, residual);
+    pub fn begin_round(&mut self, method: &'static str, columns: &[&mut Column], budget: Option<Budget>) {
+        let track = |column: &&mut Column| {
+            let start = Milestone { matvecs: column.matvecs, residual: column.residual };
+            Track { number: column.number, start, latest: start }
+        };
+        self.tracks = columns.iter().map(track).collect();
+        self.progress = Progress { method, columns: self.progress.columns, ..Progress::default() };
+        self.budget = budget;
+        self.reports = 0;
+        self.halt = None;
+    }
+
+    /// Takes in a step of a Krylov method whose products count `per_product` matvecs each.
+    pub fn see(&mut self, inner: &krylov::Progress<'_>, per_product: usize) -> ControlFlow<()> {
+        let latest = self.note(inner, per_product);
+        let matvecs = self.progress.matvecs;
+        if matvecs > latest.matvecs + self.patience {
+            self.halt.get_or_insert(Halt::Stalled);
+        } else if self.budget.is_some_and(|budget| !budget.is_on_course(matvecs, latest.residual)) {
+            self.halt.get_or_insert(Halt::TooSlow(Milestone { matvecs, ..latest }));
+        }
+        self.report()
+    }
+
+    /// Updates `progress` alone, and returns the column's latest milestone.
+    pub fn note(&mut self, inner: &krylov::Progress<'_>, per_product: usize) -> Milestone {
+        let track = &mut self.tracks[inner.column];
+        let matvecs = track.start.matvecs + inner.matvecs * per_product;
+        let residual = track.start.residual * inner.residual;
+        if residual < 0.5 * track.latest.residual {
+            track.latest = Milestone { matvecs, residual };
         }
         self.progress = Progress { column: track.number, matvecs, residual, ..self.progress };
-        let mut halt = None;
-        if let Some((steps, columns)) = rules.refining {
-            if let Some(cycle) = inner.cycle {
-                let settled = policy::settled_pairs(cycle, rules.product == 2);
-                self.progress.cycles = Some([cycle.number, settled, cycle.values.len()]);
-                tracing::info!(target: "step", "cycle {}: {settled} of {} pairs converged, {matvecs} matvecs, residual {residual:.1e}", cycle.number, cycle.values.len());
-                halt = policy::has_refined_enough(cycle, steps, columns, rules.product == 2, rules.tolerance)
-                    .then_some(Halt::Refined);
-            }
-        } else if matvecs > track.milestone.0 + rules.patience {
-            halt = Some(Halt::Stalled);
-        } else if rules
-            .budget
-            .is_some_and(|budget| !policy::is_on_course(matvecs, track.milestone.1.ln() / rules.tolerance.ln(), budget))
-        {
-            halt = Some(Halt::TooSlow(matvecs, track.milestone.1));
-        }
+        track.latest
+    }
 
+    pub fn check_not_stopped(&self) -> Result<()> {
+        if self.halt == Some(Halt::Asked) { Err(Error::Stopped) } else { Ok(()) }
+    }
+
+    /// Collective: shows `progress` to the watcher, and breaks if the round must end.
+    pub fn report(&mut self) -> ControlFlow<()> {
         self.wants_stop |= (self.watcher)(&self.progress).is_break();
-        if self.reports.is_multiple_of(REPORTS_PER_POLL) && rules.world.any(self.wants_stop) {
+        if self.reports.is_multiple_of(REPORTS_PER_POLL) && self.world.any(self.wants_stop) {
             self.halt = Some(Halt::Asked);
         }
         self.reports += 1;
-        self.halt = self.halt.or(halt);
         if self.halt.is_some() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }
 }

@@ -24,28 +24,42 @@ pub struct Noise {
     pub dilution: [bool; 3],
 }
 
+/// How many parts dilution cuts each index into.
+struct Parts {
+    spins: usize,
+    colours: usize,
+    slices: usize,
+}
+
 impl Noise {
-    /// The parts into which spin, colour and time are cut.
-    fn parts(&self, dims: Dims) -> [usize; 3] {
-        let sizes = [4, 3, if self.slice.is_some() { 1 } else { dims.extents()[3] }];
-        std::array::from_fn(|i| if self.dilution[i] { sizes[i] } else { 1 })
+    fn parts(&self, dims: Dims) -> Parts {
+        let [in_spin, in_colour, in_time] = self.dilution;
+        Parts {
+            spins: if in_spin { 4 } else { 1 },
+            colours: if in_colour { 3 } else { 1 },
+            slices: if in_time && self.slice.is_none() { dims.extents()[3] } else { 1 },
+        }
     }
 
     pub(super) fn columns(&self, dims: Dims) -> usize {
-        self.hits * self.parts(dims).iter().product::<usize>()
+        let Parts { spins, colours, slices } = self.parts(dims);
+        self.hits * spins * colours * slices
     }
 
     /// One hit on one slice, diluted in spin and colour, is a stochastic wall with the usual twelve columns.
     pub(super) fn is_propagator(&self) -> bool {
-        self.slice.is_some() && self.hits == 1 && self.dilution[0] && self.dilution[1]
+        let [in_spin, in_colour, _] = self.dilution;
+        self.slice.is_some() && self.hits == 1 && in_spin && in_colour
     }
 
     /// Columns run through colour fastest, then spin, time and hit. Those of a diluted index share their noise, which
     /// is what makes every meson, and not just the pion, come out of a stochastic wall.
     pub(super) fn column(&self, index: usize, lattice: &Lattice, key: u64) -> SpinorField {
-        let [spins, colours, slices] = self.parts(lattice.dims());
-        let (colour, spin) = (index % colours, index / colours % spins);
-        let (slice, hit) = (index / (colours * spins) % slices, index / (colours * spins * slices));
+        let Parts { spins, colours, slices } = self.parts(lattice.dims());
+        let colour = index % colours;
+        let spin = index / colours % spins;
+        let slice = index / (colours * spins) % slices;
+        let hit = index / (colours * spins * slices);
         let only_slice = self.slice.or((slices > 1).then_some(slice));
         SpinorField::from_fn(lattice, |site| {
             let mut spinor = [[Complex64::ZERO; 3]; 4];

@@ -42,7 +42,7 @@ fn parse(text: &str) -> Option<Source> {
                 slice,
                 seed: 1,
                 hits: 1,
-                dilution: [true, true, false],
+                dilution: parse_dilution("spin+colour")?,
             };
             for setting in settings {
                 match setting.split_once('=')? {

@@ -1,5 +1,6 @@
 //! Propagators and correlators against formulas and symmetries.
 
+mod library;
 mod physics;
 mod solver;
 mod syntax;

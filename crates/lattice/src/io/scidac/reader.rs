@@ -4,15 +4,16 @@ use std::path::Path;
 
 use bytemuck::Pod;
 
+use crate::fields::checksum::{Checksum, Sums};
 use crate::geometry::{index_of, join};
-use crate::io::checksum::{Checksum, Sums};
 use crate::io::foreign::foreign_kind;
-use crate::io::{MappedFile, Number};
+use crate::io::mapped::MappedFile;
+use crate::io::number::Number;
 use crate::{Coords, FileProblem, Region, Result, World};
 
 use super::Contents;
 
-/// A SciDAC file of lattice fields, open for reading.
+/// A SciDAC file of lattice fields, open for encoding.
 #[derive(Debug)]
 pub struct ScidacFile {
     file: MappedFile,
@@ -99,7 +100,7 @@ impl ScidacFile {
         let Located { data, stored, number, checksum } =
             world.agree(self.locate(index, reals, region).map_err(in_file))?;
         let site_bytes = reals * number.bytes;
-        let computed = self.file.decode_sites((region, world), Checksum::Scidac, sites, |x, site| {
+        let computed = self.file.decode_sites(region, world, Checksum::Scidac, sites, |x, site| {
             *site = S::zeroed();
             stored.index(x).map_or([0; 2], |place| {
                 let bytes = &data[place * site_bytes..][..site_bytes];
@@ -119,7 +120,8 @@ impl ScidacFile {
             let size = self.contents.extents.map_or("not stated".into(), join);
             return Err(FileProblem::Header(format!("its lattice size is {size}, not {}", join(region.global))));
         }
-        let (stored, site_bytes) = (field.stored(region.global)?, reals * number.bytes);
+        let stored = field.stored(region.global)?;
+        let site_bytes = reals * number.bytes;
         let data = &self.file.bytes()[field.data.clone()];
         if data.len() != stored.volume() * site_bytes {
             return Err(FileProblem::Length {

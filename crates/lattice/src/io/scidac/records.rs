@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
-use crate::io::checksum::Sums;
+use crate::fields::checksum::Sums;
+use crate::io::lime;
+use crate::io::number::Number;
 use crate::io::xml::xml_element;
-use crate::io::{Number, lime};
 use crate::{Coords, FileProblem, Region};
 
 /// Text records beyond this size are not descriptions.

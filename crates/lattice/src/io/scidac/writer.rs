@@ -3,11 +3,12 @@
 use std::path::Path;
 
 use super::records::EXTENTS;
+use crate::fields::checksum::Checksum;
 use crate::geometry::volume;
-use crate::io::checksum::Checksum;
+use crate::io::atomic::AtomicFile;
 use crate::io::lime::{self, MESSAGE_BEGIN, MESSAGE_END};
+use crate::io::number::Number;
 use crate::io::xml::Element;
-use crate::io::{AtomicFile, Number};
 use crate::{Region, Result, World};
 
 /// What a field holds on each site.

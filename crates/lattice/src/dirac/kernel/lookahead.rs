@@ -1,0 +1,89 @@
+//! Prefetching of what the kernel will miss in the inner caches, without which it runs at half its speed.
+//!
+//! The hardware does not foresee so many short bursts. Asking for them all at once blocks the loads of the present
+//! site, so they are asked for a little at each spatial step. Asking early loses them from the first-level cache again,
+//! so the lookahead is only about one memory latency.
+
+use arrayvec::ArrayVec;
+use compute::simd::prefetch;
+
+use super::layout::{Neighbours, SPATIAL_HOPS};
+use crate::fields::algebra::{Half, Spinor};
+
+const LINE: usize = 64;
+/// How far ahead, in the order of work: all vectors of a site, then the next site.
+const DISTANCE: usize = 2;
+
+/// An array that is read site by site, in pieces the size of a spinor.
+#[derive(Clone, Copy)]
+pub(crate) struct Stream {
+    start: *const u8,
+    bytes_per_site: usize,
+}
+
+impl Stream {
+    /// The array whose site `first` is at `start`.
+    pub fn new<S>(start: *const S, first: usize) -> Self {
+        Self { start: start.wrapping_sub(first).cast(), bytes_per_site: size_of::<S>() }
+    }
+
+    fn shifted(self, sites: usize, bytes: usize) -> Self {
+        Self { start: self.start.wrapping_add(sites * self.bytes_per_site + bytes), ..self }
+    }
+}
+
+/// What to ask for while one vector of the block is worked on.
+pub(crate) struct Plan<V> {
+    sites_ahead: usize,
+    input: *const Spinor<V>,
+    streams: ArrayVec<Stream, 8>,
+}
+
+impl<V> Plan<V> {
+    /// The plan for `inputs[vector]`. `own` gives a vector's other arrays, and `shared` are those of the whole block.
+    pub fn new(
+        vector: usize,
+        inputs: &[&[Spinor<V>]],
+        own: impl Fn(usize) -> [Option<Stream>; 2],
+        shared: [Option<Stream>; 2],
+    ) -> Self {
+        let ahead = vector + DISTANCE.min(inputs.len());
+        let sites_ahead = ahead / inputs.len();
+        let target = ahead % inputs.len();
+        let own = own(target).into_iter().flatten().map(|stream| stream.shifted(sites_ahead, 0));
+        let pieces = |stream: Stream| {
+            (0..stream.bytes_per_site).step_by(size_of::<Spinor<V>>()).map(move |offset| stream.shifted(1, offset))
+        };
+        let share = shared.into_iter().flatten().flat_map(pieces).skip(vector).step_by(inputs.len());
+        Self { sites_ahead, input: inputs[target].as_ptr(), streams: own.chain(share).collect() }
+    }
+
+    #[inline(always)]
+    pub fn at(&self, site: usize, neighbours: &[Neighbours]) -> Lookahead<'_> {
+        let next = &neighbours[(site + self.sites_ahead).min(neighbours.len() - 1)];
+        let [z_ahead, t_ahead, t_behind] = [4, 6, 7].map(|hop| self.input.wrapping_add(next.site[hop] as usize));
+        let in_time = [t_ahead.cast(), t_behind.cast::<Half<V>>().wrapping_add(1).cast()];
+        Lookahead { in_time, in_z: z_ahead.cast(), streams: &self.streams, site }
+    }
+}
+
+/// A [`Plan`] at one site.
+pub(crate) struct Lookahead<'a> {
+    in_time: [*const u8; 2],
+    in_z: *const u8,
+    streams: &'a [Stream],
+    site: usize,
+}
+
+impl Lookahead<'_> {
+    #[inline(always)]
+    pub fn step<V>(&self, step: usize) {
+        let ask = |start: *const u8, bytes: usize| {
+            let share = bytes / LINE * step / SPATIAL_HOPS..bytes / LINE * (step + 1) / SPATIAL_HOPS;
+            share.for_each(|line| prefetch(start.wrapping_add(line * LINE)));
+        };
+        self.in_time.iter().for_each(|&start| ask(start, size_of::<Half<V>>()));
+        ask(self.in_z, size_of::<Spinor<V>>());
+        self.streams.iter().for_each(|stream| ask(stream.shifted(self.site, 0).start, size_of::<Spinor<V>>()));
+    }
+}

@@ -1,0 +1,108 @@
+//! The innermost code: the eight hops into one vector site of one vector, as a straight line of arithmetic.
+//!
+//! (1 ∓ γ_μ) has rank two. So in space only spins 0 and 1 of the projected neighbour are multiplied by the link, and
+//! spins 2 and 3 of the result follow from them through γ_μ. In time, the [frame](super::frame) leaves only a sum.
+
+use std::hint::black_box;
+
+use compute::Real;
+use compute::simd::{Lanes, MAX_BYTES};
+
+use super::layout::SPATIAL_HOPS;
+use super::lookahead::Lookahead;
+use crate::fields::algebra::{Algebra, Colour, Half, Spinor, colours, unrolled};
+use crate::fields::gamma::GAMMA;
+
+/// The first two rows of a site's six spatial links.
+pub(crate) type Links<V> = [[Colour<V>; 2]; SPATIAL_HOPS];
+
+pub(crate) struct Hops<'a, T: Real, L: Lanes<T>> {
+    pub simd: L,
+    pub links: &'a Links<L::Vector>,
+    pub third_rows: &'a [Colour<L::Vector>; SPATIAL_HOPS],
+    pub in_space: [&'a Spinor<L::Vector>; SPATIAL_HOPS],
+    /// The upper half of the neighbour ahead in time, and the lower half of the one behind.
+    pub in_time: [&'a Half<L::Vector>; 2],
+    /// 2/w, where w is the weight of the spatial hops.
+    pub time_weight: T,
+    pub lookahead: Option<Lookahead<'a>>,
+}
+
+impl<T: Real, L: Lanes<T>> Hops<'_, T, L> {
+    /// Sets `sum` to H ψ / w.
+    #[inline(always)]
+    pub fn sum(&self, sum: &mut Spinor<L::Vector>) {
+        // AVX-512 has the registers for both spins, and then loads each link only once. Beyond the cache it pays more
+        // to spread the prefetching over six steps.
+        if size_of::<L::Vector>() == MAX_BYTES && self.lookahead.is_none() {
+            let _: [(); 3] = unrolled!(mu => self.add_direction(mu, [0, 1], sum));
+        } else {
+            let _: [(); 3] = unrolled!(mu => {
+                self.add_direction(mu, [0], sum);
+                self.add_direction(mu, [1], sum);
+            });
+        }
+    }
+
+    /// Some spins of both hops along μ. Taking the hops in pairs halves the traffic to `sum`, which stays in memory.
+    #[inline(always)]
+    fn add_direction<const N: usize>(&self, mu: usize, spins: [usize; N], sum: &mut Spinor<L::Vector>) {
+        // Hidden from the optimiser, which would keep links and sums in registers that it does not have.
+        let (this, sum) = black_box((self, sum));
+        if let (&[spin], Some(lookahead)) = (&spins[..], &this.lookahead) {
+            lookahead.step::<L::Vector>(2 * mu + spin);
+        }
+        // Column by column, which keeps many independent sums in flight.
+        let mut products = [[[[this.simd.splat(T::zero()); 2]; 3]; 2]; N];
+        let _: [(); 3] = colours!(j => {
+            for n in 0..N {
+                this.add_column(2 * mu, spins[n], j, &mut products[n][0]);
+            }
+            for n in 0..N {
+                this.add_column(2 * mu + 1, spins[n], j, &mut products[n][1]);
+            }
+        });
+        this.add_products(mu, spins[0], products[0], sum);
+        if N == 2 {
+            this.add_products(mu, spins[N - 1], products[N - 1], sum);
+        }
+    }
+
+    /// The sum of the two hops goes to their spin, and the difference through γ_μ to its partner. The first direction
+    /// starts `sum` from the hops in time.
+    #[inline(always)]
+    fn add_products(
+        &self,
+        mu: usize,
+        spin: usize,
+        [forward, backward]: [Colour<L::Vector>; 2],
+        sum: &mut Spinor<L::Vector>,
+    ) {
+        let simd = self.simd;
+        let partner = GAMMA[mu].column[spin];
+        let power_of_i = GAMMA[mu].power_of_i[partner];
+        let _: [(); 3] = colours!(c => {
+            let both = simd.add_times_i_power(backward[c], 0, forward[c]);
+            let difference = simd.difference_times_i_power(power_of_i, backward[c], forward[c]);
+            if mu == 0 {
+                let weight = simd.splat(self.time_weight);
+                sum[spin][c] = simd.add_scaled(both, weight, self.in_time[0][spin][c]);
+                sum[partner][c] = simd.add_scaled(difference, weight, self.in_time[1][partner - 2][c]);
+            } else {
+                sum[spin][c] = simd.add_times_i_power(both, 0, sum[spin][c]);
+                sum[partner][c] = simd.add_times_i_power(difference, 0, sum[partner][c]);
+            }
+        });
+    }
+
+    /// Column `j` of a link's product with one spin of the projected neighbour.
+    #[inline(always)]
+    fn add_column(&self, hop: usize, spin: usize, j: usize, product: &mut Colour<L::Vector>) {
+        let simd = self.simd;
+        let half = self.simd.project(hop, spin, j, self.in_space[hop]);
+        *product = colours!(c => {
+            let entry = if c == 2 { self.third_rows[hop][j] } else { self.links[hop][c % 2][j] };
+            if j == 0 { simd.times(entry, half) } else { simd.add_times(product[c], entry, half) }
+        });
+    }
+}

@@ -1,0 +1,193 @@
+//! Complex, colour and spin arithmetic on SIMD vectors, with real and imaginary parts in separate vectors.
+//!
+//! Colours are spelt out and nothing here takes a closure: a closure that is not inlined would be compiled without
+//! the instruction set.
+
+use compute::Real;
+use compute::simd::{Lanes, Shuffle};
+
+use crate::fields::gamma::GAMMA;
+
+/// Real part, imaginary part.
+pub(crate) type Complex<V> = [V; 2];
+pub(crate) type Colour<V> = [Complex<V>; 3];
+pub(crate) type Spinor<V> = [Colour<V>; 4];
+/// Two spins.
+pub(crate) type Half<V> = [Colour<V>; 2];
+/// A colour matrix, by rows.
+pub(crate) type Matrix<V> = [Colour<V>; 3];
+/// A compressed Hermitian matrix, as `dirac::clover` describes it.
+pub(crate) type Block<V> = [[V; 6]; 6];
+
+/// `[f(0), f(1), f(2)]` without the closure.
+macro_rules! unrolled {
+    ($c:ident => $value:expr) => {
+        [
+            {
+                let $c = 0;
+                $value
+            },
+            {
+                let $c = 1;
+                $value
+            },
+            {
+                let $c = 2;
+                $value
+            },
+        ]
+    };
+}
+/// The same where the index is a colour.
+pub(crate) use unrolled as colours;
+pub(crate) use unrolled;
+
+pub(crate) trait Algebra<T: Real>: Lanes<T> {
+    /// a + iⁿ b.
+    #[inline(always)]
+    fn add_times_i_power(self, a: Complex<Self::Vector>, n: usize, b: Complex<Self::Vector>) -> Complex<Self::Vector> {
+        match n % 4 {
+            0 => [self.add(a[0], b[0]), self.add(a[1], b[1])],
+            1 => [self.sub(a[0], b[1]), self.add(a[1], b[0])],
+            2 => [self.sub(a[0], b[0]), self.sub(a[1], b[1])],
+            _ => [self.add(a[0], b[1]), self.sub(a[1], b[0])],
+        }
+    }
+
+    /// iⁿ (a − b).
+    #[inline(always)]
+    fn difference_times_i_power(
+        self,
+        n: usize,
+        a: Complex<Self::Vector>,
+        b: Complex<Self::Vector>,
+    ) -> Complex<Self::Vector> {
+        let (a, b) = if n % 4 < 2 { (a, b) } else { (b, a) };
+        match n % 2 {
+            0 => [self.sub(a[0], b[0]), self.sub(a[1], b[1])],
+            _ => [self.sub(b[1], a[1]), self.sub(a[0], b[0])],
+        }
+    }
+
+    /// r a, for real r.
+    #[inline(always)]
+    fn scale(self, r: Self::Vector, a: Complex<Self::Vector>) -> Complex<Self::Vector> {
+        [self.mul(r, a[0]), self.mul(r, a[1])]
+    }
+
+    /// c + r a, for real r.
+    #[inline(always)]
+    fn add_scaled(self, c: Complex<Self::Vector>, r: Self::Vector, a: Complex<Self::Vector>) -> Complex<Self::Vector> {
+        [self.add_product(c[0], r, a[0]), self.add_product(c[1], r, a[1])]
+    }
+
+    /// a b.
+    #[inline(always)]
+    fn times(self, a: Complex<Self::Vector>, b: Complex<Self::Vector>) -> Complex<Self::Vector> {
+        let c = self.scale(a[0], b);
+        [self.sub_product(c[0], a[1], b[1]), self.add_product(c[1], a[1], b[0])]
+    }
+
+    /// c + a b.
+    #[inline(always)]
+    fn add_times(
+        self,
+        c: Complex<Self::Vector>,
+        a: Complex<Self::Vector>,
+        b: Complex<Self::Vector>,
+    ) -> Complex<Self::Vector> {
+        let c = self.add_scaled(c, a[0], b);
+        [self.sub_product(c[0], a[1], b[1]), self.add_product(c[1], a[1], b[0])]
+    }
+
+    /// c + ā b.
+    #[inline(always)]
+    fn add_conjugate_times(
+        self,
+        c: Complex<Self::Vector>,
+        a: Complex<Self::Vector>,
+        b: Complex<Self::Vector>,
+    ) -> Complex<Self::Vector> {
+        let c = self.add_scaled(c, a[0], b);
+        [self.add_product(c[0], a[1], b[1]), self.sub_product(c[1], a[1], b[0])]
+    }
+
+    #[inline(always)]
+    fn shuffled(self, a: Complex<Self::Vector>, order: &Shuffle) -> Complex<Self::Vector> {
+        [self.shuffle(a[0], order), self.shuffle(a[1], order)]
+    }
+
+    /// The third row of an SU(3) matrix: the conjugate of the cross product of the first two.
+    #[inline(always)]
+    fn third_row(self, [a, b]: &[Colour<Self::Vector>; 2]) -> Colour<Self::Vector> {
+        colours!(c => {
+            let i = (c + 1) % 3;
+            let j = (c + 2) % 3;
+            let re = self.sub_product(self.mul(a[i][0], b[j][0]), a[i][1], b[j][1]);
+            let re = self.add_product(self.sub_product(re, a[j][0], b[i][0]), a[j][1], b[i][1]);
+            let im = self.add_product(self.mul(a[j][0], b[i][1]), a[j][1], b[i][0]);
+            let im = self.sub_product(self.sub_product(im, a[i][0], b[j][1]), a[i][1], b[j][0]);
+            [re, im]
+        })
+    }
+
+    /// One colour of spin 0 or 1 of (1 − γ_μ) ψ for a forward hop in space, or of (1 + γ_μ) ψ for a backward one.
+    /// Spins 2 and 3 follow from these, so only these are multiplied by the link.
+    #[inline(always)]
+    fn project(self, hop: usize, spin: usize, colour: usize, psi: &Spinor<Self::Vector>) -> Complex<Self::Vector> {
+        let gamma = &GAMMA[hop / 2];
+        let power_of_i = gamma.power_of_i[spin] + if hop.is_multiple_of(2) { 2 } else { 0 };
+        self.add_times_i_power(psi[spin][colour], power_of_i, psi[gamma.column[spin]][colour])
+    }
+
+    /// All that a hop needs of ψ: spins 0 and 1 of the same in space, and one half of ψ in time.
+    #[inline(always)]
+    fn half_spinor(self, hop: usize, psi: &Spinor<Self::Vector>) -> Half<Self::Vector> {
+        match hop {
+            6 => [psi[0], psi[1]],
+            7 => [psi[2], psi[3]],
+            _ => [colours!(c => self.project(hop, 0, c, psi)), colours!(c => self.project(hop, 1, c, psi))],
+        }
+    }
+
+    /// A matrix times a colour vector.
+    #[inline(always)]
+    fn matrix_times(self, m: &Matrix<Self::Vector>, v: &Colour<Self::Vector>) -> Colour<Self::Vector> {
+        colours!(i => self.add_times(self.add_times(self.times(m[i][0], v[0]), m[i][1], v[1]), m[i][2], v[2]))
+    }
+
+    /// (u + iⁿ l, l − iⁿ u) for the halves u and l of ψ.
+    #[inline(always)]
+    fn mix_halves(self, n: usize, psi: &Spinor<Self::Vector>) -> Spinor<Self::Vector> {
+        [
+            colours!(c => self.add_times_i_power(psi[0][c], n, psi[2][c])),
+            colours!(c => self.add_times_i_power(psi[1][c], n, psi[3][c])),
+            colours!(c => self.add_times_i_power(psi[2][c], n + 2, psi[0][c])),
+            colours!(c => self.add_times_i_power(psi[3][c], n + 2, psi[1][c])),
+        ]
+    }
+
+    /// Twice the clover blocks times ψ. They act on the chiral halves, to which ψ is taken and from which it returns.
+    #[inline(always)]
+    fn blocks_times(self, blocks: &[Block<Self::Vector>; 2], psi: &mut Spinor<Self::Vector>) {
+        let mut chiral = self.mix_halves(0, psi);
+        for (block, v) in blocks.iter().zip(chiral.as_chunks_mut().0) {
+            *v = [colours!(c => self.block_row(block, c, v)), colours!(c => self.block_row(block, 3 + c, v))];
+        }
+        *psi = self.mix_halves(2, &chiral);
+    }
+
+    #[inline(always)]
+    fn block_row(self, block: &Block<Self::Vector>, i: usize, v: &Half<Self::Vector>) -> Complex<Self::Vector> {
+        let mut sum = self.scale(block[i][i], v[i / 3][i % 3]);
+        for j in 0..i {
+            sum = self.add_conjugate_times(sum, [block[j][i], block[i][j]], v[j / 3][j % 3]);
+        }
+        for j in i + 1..6 {
+            sum = self.add_times(sum, [block[i][j], block[j][i]], v[j / 3][j % 3]);
+        }
+        sum
+    }
+}
+
+impl<T: Real, L: Lanes<T>> Algebra<T> for L {}

@@ -1,0 +1,141 @@
+//! Gauge fields: U_μ(x) is the link from x to x + μ.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use compute::Buffer;
+
+use crate::fields::checksum::Checksum;
+use crate::fields::random::keyed_rng;
+use crate::geometry::for_each_site;
+use crate::ranks::padded::{Around, Padded};
+use crate::{Lattice, Su3};
+
+/// Links further than this from SU(3) are projected onto it before they enter a Dirac operator.
+pub(crate) const SU3_TOLERANCE: f64 = 1e-12;
+
+/// The four links that leave each site of this rank, in natural order.
+#[derive(Clone, Debug)]
+pub struct GaugeField {
+    lattice: Lattice,
+    links: Buffer<[Su3; 4]>,
+}
+
+impl GaugeField {
+    /// The field whose links at this rank's `index`-th site are `links(index)`.
+    pub fn from_fn(lattice: &Lattice, links: impl Fn(usize) -> [Su3; 4] + Sync) -> Self {
+        let mut field = Self::zeros(lattice);
+        for_each_site(&mut field.links, |index, site| *site = links(index));
+        field
+    }
+
+    pub(crate) fn zeros(lattice: &Lattice) -> Self {
+        Self { lattice: *lattice, links: Buffer::zeros(lattice.region().volume()) }
+    }
+
+    /// The free field.
+    pub fn unit(lattice: &Lattice) -> Self {
+        Self::from_fn(lattice, |_| [Su3::ONE; 4])
+    }
+
+    /// Independent Haar-random links.
+    pub fn random(lattice: &Lattice, seed: u64) -> Self {
+        Self::from_fn(lattice, |index| {
+            let mut rng = keyed_rng(&[seed, lattice.region().global_index(index) as u64]);
+            std::array::from_fn(|_| Su3::random(&mut rng))
+        })
+    }
+
+    /// Where the field lives.
+    pub fn lattice(&self) -> &Lattice {
+        &self.lattice
+    }
+
+    /// The links, by site and direction.
+    pub fn links(&self) -> &[[Su3; 4]] {
+        &self.links
+    }
+
+    pub(crate) fn links_mut(&mut self) -> &mut [[Su3; 4]] {
+        &mut self.links
+    }
+
+    pub(crate) fn padded(&self) -> Padded<'_, [Su3; 4]> {
+        Padded::new(&self.lattice, &self.links)
+    }
+
+    /// Collective: the mean of Re tr U_p / 3 over all plaquettes.
+    pub fn plaquette(&self) -> f64 {
+        let padded = self.padded();
+        let sum = self.lattice.sum(1, |index, sum| {
+            let u = padded.around(index);
+            for (mu, nu) in PLANES {
+                sum[0] += (u[mu] * u.up(mu)[nu]).overlap(&(u[nu] * u.up(nu)[mu]));
+            }
+        });
+        sum[0] / (18 * self.lattice.dims().volume()) as f64
+    }
+
+    /// Collective: the mean of Re tr U / 3 over all links.
+    pub fn link_trace(&self) -> f64 {
+        let sum =
+            self.lattice.sum(1, |index, sum| sum[0] += self.links[index].iter().map(Su3::real_trace).sum::<f64>());
+        sum[0] / (12 * self.lattice.dims().volume()) as f64
+    }
+
+    /// Collective: a checksum of the links' bits, the same for any file format and rank layout.
+    pub fn fingerprint(&self) -> String {
+        let sums = Checksum::Scidac.of_sites(&self.lattice, |index| bytemuck::bytes_of(&self.links[index]));
+        format!("{:08x}{:08x}", sums[0], sums[1])
+    }
+
+    /// Collective: whether every time link that leaves the last slice is zero.
+    pub(crate) fn has_open_boundary(&self) -> bool {
+        let mut last_slice = (0..self.links.len()).rev().take_while(|&index| self.is_on_last_slice(index));
+        !self.lattice.world().any(last_slice.any(|index| self.links[index][3] != Su3::ZERO))
+    }
+
+    fn is_on_last_slice(&self, index: usize) -> bool {
+        self.lattice.region().coords(index)[3] + 1 == self.lattice.region().global[3]
+    }
+
+    /// Collective: the largest distance of a link from SU(3), leaving out those that an open boundary makes zero.
+    pub(crate) fn defect_within_boundary(&self) -> f64 {
+        self.defect_of(if self.has_open_boundary() { 3 } else { 4 })
+    }
+
+    /// Collective: the same of all links.
+    pub(crate) fn defect(&self) -> f64 {
+        self.defect_of(4)
+    }
+
+    fn defect_of(&self, directions_on_last_slice: usize) -> f64 {
+        // Non-negative floats are ordered as their bits are.
+        let worst = AtomicU64::new(0);
+        let row = self.lattice.region().local[0];
+        compute::threads::for_each(self.links.len() / row, |task| {
+            let directions = if self.is_on_last_slice(task * row) { directions_on_last_slice } else { 4 };
+            let links = self.links[task * row..][..row].iter().flat_map(|site| &site[..directions]);
+            worst.fetch_max(links.map(Su3::defect).fold(0.0, f64::max).to_bits(), Ordering::Relaxed);
+        });
+        f64::from_bits(self.lattice.world().gather_values(worst.into_inner()).into_iter().fold(0, u64::max))
+    }
+
+    /// Moves every link onto SU(3) by Gram-Schmidt, for links that miss it by rounding.
+    pub fn project(&mut self) {
+        for_each_site(&mut self.links, |_, site| *site = site.map(|link| link.reunitarized()));
+    }
+}
+
+/// The six planes (μ, ν) with μ < ν.
+pub(crate) const PLANES: [(usize, usize); 6] = [(0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 3)];
+
+/// The sum of the three-link paths from x to x + μ through the other directions below `directions`.
+#[inline(always)]
+pub(crate) fn staples(u: &Around<'_, [Su3; 4]>, mu: usize, directions: usize) -> Su3 {
+    let mut sum = Su3::ZERO;
+    for nu in (0..directions).filter(|&nu| nu != mu) {
+        let below = u.down(nu);
+        sum = sum + u[nu] * u.up(nu)[mu] * u.up(mu)[nu].adjoint() + below[nu].adjoint() * below[mu] * below.up(mu)[nu];
+    }
+    sum
+}

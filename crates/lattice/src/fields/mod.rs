@@ -1,0 +1,11 @@
+//! SU(3) and gamma matrices, and the gauge and quark fields made of them, in `f64` and natural site order.
+
+pub(crate) mod algebra;
+pub(crate) mod checksum;
+pub(crate) mod gamma;
+pub(crate) mod gauge;
+pub(crate) mod norms;
+pub(crate) mod random;
+pub(crate) mod smear;
+pub(crate) mod spinor;
+pub(crate) mod su3;

@@ -1,0 +1,48 @@
+//! A box of sites.
+
+use super::sites::{Coords, coords_of, index_of, volume};
+
+/// One rank's box inside a global array of sites.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Region {
+    pub(crate) global: Coords,
+    pub(crate) local: Coords,
+    pub(crate) origin: Coords,
+}
+
+impl Region {
+    /// The extents of the box.
+    pub fn extents(&self) -> Coords {
+        self.local
+    }
+
+    /// The number of sites in the box.
+    pub fn volume(&self) -> usize {
+        volume(self.local)
+    }
+
+    /// The global coordinates of the box's `index`-th site.
+    #[inline]
+    pub fn coords(&self, index: usize) -> Coords {
+        let x = coords_of(index, self.local);
+        std::array::from_fn(|mu| self.origin[mu] + x[mu])
+    }
+
+    /// The position of the box's `index`-th site in the natural order of the global array.
+    pub fn global_index(&self, index: usize) -> usize {
+        index_of(self.coords(index), self.global)
+    }
+
+    /// The index of the site with global coordinates `x`, if the box holds it.
+    pub fn index(&self, x: Coords) -> Option<usize> {
+        let x = std::array::from_fn(|mu| x[mu].wrapping_sub(self.origin[mu]));
+        (0..4).all(|mu| x[mu] < self.local[mu]).then(|| index_of(x, self.local))
+    }
+
+    /// The sites of one parity, as an array half as long in x. Site `index` of the box is its site `index / 2`.
+    #[doc(hidden)]
+    pub fn checkerboard(&self) -> Self {
+        let halve = |[x, y, z, t]: Coords| [x / 2, y, z, t];
+        Self { global: halve(self.global), local: halve(self.local), origin: halve(self.origin) }
+    }
+}

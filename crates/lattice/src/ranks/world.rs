@@ -1,0 +1,175 @@
+//! The ranks of a run. Every global sum and every message goes through here, and only this folder names MPI.
+//!
+//! Without the `mpi` feature, and in [`World::single`], there is one rank and each call does the obvious local thing.
+//! Calls come from one thread at a time.
+
+use std::fmt::Display;
+
+pub(crate) use super::transfer::Transfer;
+#[cfg(feature = "mpi")]
+use super::transport::Transport;
+use crate::Error;
+
+/// The processes that share one lattice.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct World {
+    rank: usize,
+    size: usize,
+    /// `None` for one rank.
+    #[cfg(feature = "mpi")]
+    transport: Option<Transport>,
+}
+
+impl World {
+    /// This process alone.
+    pub fn single() -> Self {
+        Self {
+            rank: 0,
+            size: 1,
+            #[cfg(feature = "mpi")]
+            transport: None,
+        }
+    }
+
+    /// Collective: the ranks of a caller's communicator, which is of the re-exported [`mpi`] crate.
+    ///
+    /// Each call keeps a duplicate of it until MPI is shut down, so make one world and copy it. MPI must allow
+    /// `MPI_THREAD_FUNNELED` if there are several threads; see [`allows_threads`](Self::allows_threads).
+    #[cfg(feature = "mpi")]
+    pub fn from_communicator(communicator: &impl mpi::traits::Communicator) -> Self {
+        let size = communicator.size() as usize;
+        Self {
+            rank: communicator.rank() as usize,
+            size,
+            transport: (size > 1).then(|| Transport::duplicate(communicator)),
+        }
+    }
+
+    /// Starts MPI, runs `job` on all of its ranks, and shuts MPI down. A panic in `job` aborts all ranks.
+    #[cfg(feature = "mpi")]
+    pub fn with_mpi<R>(job: impl FnOnce(Self) -> R) -> Result<R, Error> {
+        use std::panic::{AssertUnwindSafe, catch_unwind};
+
+        use mpi::traits::Communicator;
+
+        /// As for any Rust program.
+        const EXIT_ON_PANIC: i32 = 101;
+        let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Serialized)
+            .ok_or_else(|| Error::Ranks("MPI has already been started".into()))?;
+        let all = universe.world();
+        let world = Self::from_communicator(&all);
+        // The other ranks would wait for this one for ever.
+        Ok(catch_unwind(AssertUnwindSafe(|| job(world))).unwrap_or_else(|_| all.abort(EXIT_ON_PANIC)))
+    }
+
+    /// Whether a process may run several threads, of which one calls MPI. An MPI library can deny that.
+    pub fn allows_threads(self) -> bool {
+        #[cfg(feature = "mpi")]
+        if self.size > 1 {
+            return mpi::environment::threading_support() >= mpi::Threading::Funneled;
+        }
+        true
+    }
+
+    /// This process's number, from 0.
+    pub fn rank(self) -> usize {
+        self.rank
+    }
+
+    /// The number of ranks.
+    pub fn size(self) -> usize {
+        self.size
+    }
+
+    /// Whether this is rank 0, which speaks for all.
+    pub fn is_root(self) -> bool {
+        self.rank == 0
+    }
+
+    /// Collective: replaces each value by its sum over the ranks.
+    #[cfg_attr(not(feature = "mpi"), expect(unused_variables))]
+    pub fn sum(self, values: &mut [f64]) {
+        #[cfg(feature = "mpi")]
+        if let Some(transport) = self.transport {
+            transport.sum(values);
+        }
+    }
+
+    /// Collective: whether `flag` is set on any rank.
+    pub fn any(self, flag: bool) -> bool {
+        let mut count = [f64::from(flag)];
+        self.sum(&mut count);
+        count[0] > 0.0
+    }
+
+    /// Collective: every rank's bytes, in rank order.
+    #[doc(hidden)]
+    pub fn gather(self, bytes: &[u8]) -> Vec<Vec<u8>> {
+        #[cfg(feature = "mpi")]
+        if let Some(transport) = self.transport {
+            return transport.gather(bytes, self.size);
+        }
+        vec![bytes.to_vec()]
+    }
+
+    /// Collective: every rank's value, in rank order.
+    #[doc(hidden)]
+    pub fn gather_values<V: bytemuck::Pod>(self, value: V) -> Vec<V> {
+        self.gather(bytemuck::bytes_of(&value)).iter().map(|bytes| bytemuck::pod_read_unaligned(bytes)).collect()
+    }
+
+    /// Collective: rank 0's bytes.
+    #[doc(hidden)]
+    pub fn broadcast(self, bytes: &[u8]) -> Vec<u8> {
+        self.gather(if self.is_root() { bytes } else { &[] }).swap_remove(0)
+    }
+
+    /// Collective: the first rank whose bytes are not those of rank 0.
+    #[doc(hidden)]
+    pub fn first_to_differ(self, bytes: &[u8]) -> Option<usize> {
+        let digests = self.gather_values([crc32fast::hash(bytes), bytes.len() as u32]);
+        digests.iter().position(|digest| *digest != digests[0])
+    }
+
+    /// Collective: the number of ranks on this rank's machine.
+    #[doc(hidden)]
+    pub fn ranks_on_host(self) -> usize {
+        let host = compute::host::name().into_bytes();
+        self.gather(&host).into_iter().filter(|other| *other == host).count()
+    }
+
+    /// Collective: runs `act` on rank 0 alone, and fails on all ranks if it does.
+    #[doc(hidden)]
+    pub fn on_root<T, E: Display + From<Error>>(self, act: impl FnOnce() -> Result<T, E>) -> Result<Option<T>, E> {
+        self.agree(self.is_root().then(act).transpose())
+    }
+
+    /// Collective: fails on all ranks if `result` is an error on any, so that none waits for a rank that gave up.
+    #[doc(hidden)]
+    pub fn agree<T, E: Display + From<Error>>(self, result: Result<T, E>) -> Result<T, E> {
+        if !self.any(result.is_err()) {
+            return result;
+        }
+        let message = result.as_ref().err().map(|error| format!("rank {}: {error}", self.rank)).unwrap_or_default();
+        let first = self.gather(message.as_bytes()).into_iter().find(|message| !message.is_empty());
+        result?;
+        Err(Error::Ranks(String::from_utf8_lossy(&first.unwrap_or_default()).into()).into())
+    }
+
+    /// Starts up to eight transfers, runs `meanwhile`, and waits for them. All ranks list them in the same order.
+    ///
+    /// Most MPI libraries move a large message only inside their own calls, so `meanwhile` is given a function that it
+    /// should call often.
+    #[cfg_attr(not(feature = "mpi"), expect(unused_variables))]
+    pub(crate) fn exchange<'a>(
+        self,
+        transfers: impl Iterator<Item = Transfer<'a>>,
+        meanwhile: impl FnOnce(&mut dyn FnMut()),
+    ) {
+        #[cfg(feature = "mpi")]
+        if let Some(transport) = self.transport {
+            return transport.exchange(transfers, meanwhile);
+        }
+        meanwhile(&mut || ());
+    }
+}

@@ -1,0 +1,104 @@
+//! The two-point functions of one propagator.
+
+use lattice::{Complex64, Gamma};
+use serde::{Deserialize, Serialize};
+
+use super::sums::{MESONS, bilinear, from_source};
+use super::{meson, nucleon};
+use crate::momentum::plane_wave;
+use crate::propagator::site_of;
+use crate::{Momentum, Propagator};
+
+/// The two-point functions at one momentum, by time from the source.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Correlators {
+    /// The sink sum has the weight exp(−i p·(x − x₀)), where x₀ is a point source's site and otherwise zero.
+    pub momentum: Momentum,
+    /// Σ_x tr[γ5 S† γ5 Γ(n) S Γ(n)] by n.
+    pub mesons: Vec<Vec<Complex64>>,
+    /// The nucleon, projected with (1 + γ_t)/2.
+    pub nucleon: Vec<Complex64>,
+}
+
+impl Correlators {
+    /// The real part of meson 15.
+    pub fn pion(&self) -> Vec<f64> {
+        self.mesons[15].iter().map(|c| c.re).collect()
+    }
+}
+
+/// The PCAC quark mass, always with a point sink and without improvement of the axial current.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Pcac {
+    /// A(t) = −Σ_x tr[S† γ_t S].
+    pub axial: Vec<f64>,
+    /// P(t) = Σ_x tr[S† S].
+    pub pion: Vec<f64>,
+    /// (A(t + 1) − A(t − 1)) / 4 P(t); zero where P is.
+    pub mass: Vec<f64>,
+}
+
+impl Pcac {
+    pub(crate) fn new(axial: Vec<f64>, pion: Vec<f64>) -> Self {
+        let n = pion.len();
+        let ratio = |t: usize| {
+            if pion[t] == 0.0 { 0.0 } else { (axial[(t + 1) % n] - axial[(t + n - 1) % n]) / (4.0 * pion[t]) }
+        };
+        Self { mass: (0..n).map(ratio).collect(), axial, pion }
+    }
+}
+
+impl Propagator {
+    /// Collective: the sixteen mesons and the nucleon at one momentum.
+    pub fn correlators(&self, momentum: Momentum) -> Correlators {
+        self.correlators_at(&[momentum]).remove(0)
+    }
+
+    /// Collective: the same at each of several momenta, in one pass.
+    pub fn correlators_at(&self, momenta: &[Momentum]) -> Vec<Correlators> {
+        const CHANNELS: usize = MESONS + 1;
+        if momenta.is_empty() {
+            return Vec::new();
+        }
+        let lattice = self.lattice();
+        let dims = lattice.dims();
+        let origin = self.source().origin();
+        let twist = self.twist();
+        // Three quarks have crossed the boundary where the sink lies before the source.
+        let wrapped = self.action().boundary_phase(3).powu(3);
+        let sums = lattice.sum_by_slice(2 * CHANNELS * momenta.len(), |index, sums| {
+            let x = lattice.region().coords(index);
+            let site = site_of(self.columns(), index);
+            let nucleon = nucleon::at_site(&site) * if x[3] < origin[3] { wrapped } else { Complex64::ONE };
+            // The twist cancels in a meson.
+            let nucleon = nucleon * twist.phase(x, dims).conj().powu(3);
+            let mesons = meson::at_site(&site);
+            for (&p, sums) in momenta.iter().zip(bytemuck::cast_slice_mut::<_, Complex64>(sums).chunks_mut(CHANNELS)) {
+                let phase = plane_wave(p, origin, dims) * plane_wave(p, x, dims).conj();
+                sums.iter_mut().zip(mesons.iter().chain([&nucleon])).for_each(|(sum, term)| *sum += phase * term);
+            }
+        });
+        let sums: &[Complex64] = bytemuck::cast_slice(&sums);
+        let series = |channel| from_source(sums, CHANNELS * momenta.len(), channel, origin[3]);
+        let at = |(i, &momentum)| Correlators {
+            momentum,
+            mesons: (0..MESONS).map(|n| series(i * CHANNELS + n)).collect(),
+            nucleon: series(i * CHANNELS + MESONS),
+        };
+        momenta.iter().enumerate().map(at).collect()
+    }
+
+    /// Collective: the PCAC quark mass and its two correlators.
+    pub fn pcac(&self) -> Pcac {
+        let sums = self.lattice().sum_by_slice(2, |index, sums| {
+            for psi in self.columns().iter().map(|column| &column.sites()[index]) {
+                sums[0] -= bilinear(psi, const { Gamma::new(8) }, psi).re;
+                sums[1] += psi.as_flattened().iter().map(Complex64::norm_sqr).sum::<f64>();
+            }
+        });
+        let [axial, pion] = [0, 1].map(|channel| from_source(&sums, 2, channel, self.source().origin()[3]));
+        Pcac::new(axial, pion)
+    }
+}

@@ -1,0 +1,71 @@
+//! How our own formats describe themselves.
+//!
+//! They are SciDAC files or JSON. A SciDAC one has JSON in the `info` element of its first XML record. Each such JSON
+//! object has a `format` key, the version of its layout.
+
+use std::path::Path;
+
+use lattice::internal::{Element, ScidacFile, xml_element};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::{Error, Result};
+
+/// Parses one of our JSON objects, whose layout may be up to version `newest`.
+pub(crate) fn from_json<V: DeserializeOwned>(path: &Path, json: &[u8], what: &str, newest: u32) -> Result<V> {
+    #[derive(Deserialize)]
+    struct Versioned {
+        format: u32,
+    }
+    let damaged = |error| Error::file(path, format!("not a quarkprop {what}, or damaged: {error}"));
+    let Versioned { format } = serde_json::from_slice(json).map_err(damaged)?;
+    if !(1..=newest).contains(&format) {
+        return Err(Error::file(
+            path,
+            format!("this {what} has format {format}, and this quarkprop reads up to {newest}; upgrade it"),
+        ));
+    }
+    serde_json::from_slice(json).map_err(damaged)
+}
+
+/// The elements of a SciDAC file's XML that hold one of our JSON objects. SciDAC's checksums leave XML out, so the JSON
+/// gets one of its own.
+pub(crate) struct Info {
+    element: Element,
+    checksum: String,
+}
+
+impl Info {
+    pub fn of(value: &impl Serialize) -> Self {
+        let json = to_json(value).replace('\u{fffe}', "\\ufffe").replace('\u{ffff}', "\\uffff");
+        Self { checksum: format!("{:08x}", crc32fast::hash(json.as_bytes())), element: Element::new("info").text(json) }
+    }
+
+    /// With an element after the JSON.
+    pub fn with_child(self, child: Element) -> Self {
+        Self { element: self.element.child(child), ..self }
+    }
+
+    /// `root` with these elements appended.
+    pub fn inside(&self, root: Element) -> Element {
+        root.child(self.element.clone()).with("info_crc32", &self.checksum)
+    }
+}
+
+/// The object that an [`Info`] holds.
+pub(crate) fn from_info<V: DeserializeOwned>(path: &Path, file: &ScidacFile, what: &str, newest: u32) -> Result<V> {
+    let [Some(json), Some(checksum)] = ["info", "info_crc32"].map(|name| xml_element(file.xml(), name)) else {
+        return Err(Error::file(path, format!("not a quarkprop {what}: it has no description")));
+    };
+    if checksum != format!("{:08x}", crc32fast::hash(json.as_bytes())) {
+        return Err(Error::file(path, "the checksum of its description does not match; the file is damaged"));
+    }
+    if !file.has_checksums() {
+        return Err(Error::file(path, "a field has no checksum; is the file truncated?"));
+    }
+    from_json(path, json.as_bytes(), what, newest)
+}
+
+pub(crate) fn to_json(value: &impl Serialize) -> String {
+    serde_json::to_string(value).expect("our records have string keys and paths that are valid text")
+}

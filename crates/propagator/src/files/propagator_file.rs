@@ -1,0 +1,78 @@
+//! Reads and writes a [`Propagator`].
+
+use std::path::{Path, PathBuf};
+
+use lattice::internal::Number;
+use lattice::io::GaugeInfo;
+use lattice::{Action, Lattice};
+
+use super::{Description, FileFormat, GaugeIdentity, StoredColumns, npy, scidac};
+use crate::{Error, PreparedSource, Propagator, Result, Source};
+
+/// How to write a propagator. The default is SciDAC in double precision.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct WriteOptions {
+    /// The format.
+    pub format: FileFormat,
+    /// Whether the numbers are stored in single precision.
+    pub single: bool,
+    /// The gauge file and what it held. Without it, `verify` must be told where the field is.
+    pub gauge_file: Option<(PathBuf, GaugeInfo)>,
+}
+
+impl Default for WriteOptions {
+    fn default() -> Self {
+        Self { format: FileFormat::Scidac, single: false, gauge_file: None }
+    }
+}
+
+impl Propagator {
+    /// Collective: reads a SciDAC file that quarkprop wrote, which names its action and source.
+    pub fn read(path: impl AsRef<Path>, lattice: &Lattice) -> Result<Self> {
+        let path = path.as_ref();
+        let description = lattice.world().agree(Description::read(path))?;
+        let mut propagator = Self::read_as(path, lattice, &description.action, &description.source)?;
+        propagator.tolerance = description.tolerance;
+        propagator.slice_tolerance = description.slice_tolerance;
+        Ok(propagator)
+    }
+
+    /// Collective: reads any file that can serve as a source, as the propagator of this action and source.
+    pub fn read_as(path: impl AsRef<Path>, lattice: &Lattice, action: &Action, source: &Source) -> Result<Self> {
+        let stored = StoredColumns::open(path.as_ref(), lattice)?;
+        Self::new((0..12).map(|index| stored.column(index)).collect::<Result<_>>()?, action, source)
+    }
+
+    /// Collective: replaces `path` by this propagator, durably. `source` is the one that it was solved for.
+    pub fn write(&self, path: impl AsRef<Path>, source: &PreparedSource<'_>, options: &WriteOptions) -> Result<()> {
+        let path = path.as_ref();
+        let is_own = source.source() == self.source() && source.action() == self.action();
+        Error::unless(is_own && source.lattice() == self.lattice(), || {
+            "a propagator must be written with its own source, action and lattice".into()
+        })?;
+        Error::unless(!self.is_sink_smeared, || "write a propagator before smearing its sink".into())?;
+        let gauge = match &options.gauge_file {
+            Some((file, info)) => GaugeIdentity::of_file(file, info),
+            None => GaugeIdentity::of_field(source.smearing.gauge()),
+        };
+        let mut description = Description::new(self.action(), self.source(), gauge);
+        description.smear = source.smearing.gaussian;
+        description.ape = source.smearing.ape;
+        description.tolerance = self.tolerance;
+        description.slice_tolerance = self.slice_tolerance;
+
+        let columns = self.columns();
+        let number = if options.single { Number::F32_BIG } else { Number::F64_BIG };
+        let source_column = |index| source.column(index);
+        let file = match options.format {
+            FileFormat::Scidac => scidac::write_whole(path, columns, number, &description),
+            FileFormat::ScidacPairs => scidac::write_pairs(path, columns, number, &description, source_column),
+            FileFormat::Milc => scidac::write_pairs(path, columns, number, &description.for_milc(), source_column),
+            FileFormat::Npy => {
+                npy::write(path, columns, if options.single { Number::F32_LITTLE } else { Number::F64_LITTLE })
+            }
+        };
+        Ok(file?.commit()?)
+    }
+}

@@ -1,0 +1,237 @@
+//! `report.json`: all that a job found on one gauge field, and all that is needed to repeat it.
+//!
+//! Complex numbers are `[re, im]`. Readers ignore keys that they do not know, so keys can be added within a format.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use lattice::io::GaugeInfo;
+use lattice::{Action, Complex64, Coords};
+use serde::{Deserialize, Serialize};
+
+use crate::files::from_json;
+pub use crate::record::{Deflation, Solve};
+use crate::{Bytes, Correlators, Error, NoiseSums, Parameters, Pcac, Result, Source};
+
+/// The name of a report in its folder.
+pub const FILE_NAME: &str = "report.json";
+pub(crate) const FORMAT: u32 = 1;
+
+/// The results on one gauge field.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Report {
+    /// The version of this layout.
+    pub format: u32,
+    /// The version of quarkprop that finished the job.
+    pub version: String,
+    /// The gauge file, as an absolute path.
+    pub gauge_file: PathBuf,
+    /// What the gauge file held.
+    pub gauge: GaugeInfo,
+    /// What was asked for.
+    pub parameters: Parameters,
+    /// The CRC-32 of each file that a source was read from.
+    pub source_checksums: Vec<String>,
+    /// Whether sources, smearing and contractions acted on the periodic field. That matters only with boundary phases
+    /// in space, and is false in the reports of quarkprop 0.1.0.
+    #[serde(default)]
+    pub periodic_sources: bool,
+    /// What may make the results other than was meant.
+    #[serde(default)]
+    pub warnings: Vec<String>,
+    /// Whether every solve met both tolerances.
+    pub converged: bool,
+    /// All matvecs behind these results, set-up included.
+    pub matvecs: usize,
+    /// Where and how long the job ran: more than one entry if it was resumed.
+    pub runs: Vec<Run>,
+    /// The deflation spaces that were used.
+    pub deflation: Vec<Deflation>,
+    /// One for each action and twelve-column source.
+    pub propagators: Vec<PropagatorReport>,
+    /// One for each action and other noise source.
+    pub noise: Vec<NoiseReport>,
+    /// In a checkpoint: propagators that are to be solved again, starting from their files.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) superseded: Vec<PropagatorReport>,
+}
+
+impl Report {
+    /// Reads a report of this or an earlier release.
+    pub fn read(path: &Path) -> Result<Self> {
+        let mut report: Self = from_json(path, &std::fs::read(path).map_err(Error::io(path))?, "report", FORMAT)?;
+        report.supply_actions();
+        if report.has_right_shape() {
+            Ok(report)
+        } else {
+            Err(Error::file(path, "a correlator does not fit the lattice"))
+        }
+    }
+
+    /// Every solve in the report.
+    pub fn solves(&self) -> impl Iterator<Item = &Solve> {
+        self.propagators.iter().flat_map(|p| &p.solves).chain(self.noise.iter().flat_map(|noise| &noise.solves))
+    }
+
+    /// Version 0.1.0 knew an action by its κ.
+    fn supply_actions(&mut self) {
+        let propagators = self.propagators.iter_mut().map(|entry| (entry.kappa, &mut entry.action));
+        let noise = self.noise.iter_mut().map(|entry| (entry.kappa, &mut entry.action));
+        let spaces = self.deflation.iter_mut().map(|entry| (entry.kappa, &mut entry.action));
+        for (kappa, action) in propagators.chain(noise).chain(spaces) {
+            *action = action.or(self.parameters.actions.iter().copied().find(|action| action.kappa() == kappa));
+        }
+    }
+
+    fn has_right_shape(&self) -> bool {
+        let slices = self.gauge.dims.extents()[3];
+        let sixteen = |table: &[Vec<Complex64>]| table.len() == 16 && table.iter().all(|row| row.len() == slices);
+        let fits = |c: &Correlators| sixteen(&c.mesons) && c.nucleon.len() == slices;
+        let noise_fits = |noise: &NoiseReport| {
+            let mut sums =
+                noise.converged_part.iter().map(|part| (&part.loops, &part.pion)).chain([(&noise.loops, &noise.pion)]);
+            sums.all(|(loops, pion)| sixteen(loops) && pion.len() == slices)
+                && noise.reopened.iter().all(|&column| column < noise.solves.len())
+        };
+        self.noise.iter().all(noise_fits)
+            && self.propagators.iter().all(|p| {
+                fits(&p.at_rest)
+                    && p.momenta.iter().all(fits)
+                    && [&p.pcac.axial, &p.pcac.pion].iter().all(|c| c.len() == slices)
+            })
+    }
+}
+
+/// One stretch of a job.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Run {
+    /// Threads in each rank.
+    pub threads: usize,
+    /// Ranks along each direction.
+    pub ranks: Coords,
+    /// The instruction set.
+    pub isa: String,
+    /// The memory allowed to each rank, from which the basis and block sizes follow.
+    pub memory_allowed: Bytes,
+    /// The most memory that rank 0 had held, where the system tells.
+    pub memory_peak: Option<Bytes>,
+    /// Wall-clock seconds by activity: `read`, `operator`, `sources`, `solve`, `checkpoint`, `write`, `contract`.
+    pub seconds: BTreeMap<String, f64>,
+}
+
+/// One propagator.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PropagatorReport {
+    /// The hopping parameter.
+    pub kappa: f64,
+    /// The whole action. Version 0.1.0 stored none, and [`Report::read`] supplies it.
+    #[serde(default)]
+    pub action: Option<Action>,
+    /// The source; a random point appears as the point that it gave.
+    pub source: Source,
+    /// The files written, by format, relative to the report.
+    pub files: BTreeMap<String, PathBuf>,
+    /// One for each column.
+    pub solves: Vec<Solve>,
+    /// The keys `mesons` and `nucleon`, at zero momentum.
+    #[serde(flatten)]
+    pub at_rest: Correlators,
+    /// The same at each momentum that was listed.
+    pub momenta: Vec<Correlators>,
+    /// The PCAC mass.
+    pub pcac: Pcac,
+}
+
+/// Estimates from noise that is not a twelve-column source on one slice. Its solutions are not stored.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct NoiseReport {
+    /// The hopping parameter.
+    pub kappa: f64,
+    /// The whole action. Version 0.1.0 stored none, and [`Report::read`] supplies it.
+    #[serde(default)]
+    pub action: Option<Action>,
+    /// The source.
+    pub source: Source,
+    /// One for each column.
+    pub solves: Vec<Solve>,
+    /// Σ_x tr[Γ(n) S(x, x)] by n and by absolute time slice.
+    pub loops: Vec<Vec<Complex64>>,
+    /// Σ |ψ|² by time from the source: for noise on one slice, the pion summed over all source points there.
+    pub pion: Vec<f64>,
+    /// Once a column has missed: the sums without such columns, to which a later run adds them when solved again.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) converged_part: Option<NoiseSums>,
+    /// In a checkpoint: the columns that have a record in `solves`, but are to be solved again.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) reopened: Vec<usize>,
+}
+
+impl PropagatorReport {
+    pub(crate) fn is_of(&self, action: &Action, source: &Source) -> bool {
+        self.action == Some(*action) && self.source == *source
+    }
+
+    pub(crate) fn has_miss(&self) -> bool {
+        self.solves.iter().any(|solve| !solve.converged)
+    }
+}
+
+impl NoiseReport {
+    pub(crate) fn is_of(&self, action: &Action, source: &Source) -> bool {
+        self.action == Some(*action) && self.source == *source
+    }
+
+    pub(crate) fn empty(action: &Action, source: Source, slices: usize) -> Self {
+        let NoiseSums { loops, pion } = NoiseSums::zeros(slices);
+        Self {
+            kappa: action.kappa(),
+            action: Some(*action),
+            source,
+            solves: Vec::new(),
+            loops,
+            pion,
+            converged_part: None,
+            reopened: Vec::new(),
+        }
+    }
+
+    /// The columns that are yet to be solved, out of `total`.
+    pub(crate) fn open_columns(&self, total: usize) -> impl Iterator<Item = usize> {
+        self.reopened.iter().copied().chain(self.solves.len()..total)
+    }
+
+    /// Takes in the first of the open columns.
+    pub(crate) fn add(&mut self, share: &NoiseSums, solve: Solve) {
+        if solve.converged {
+            if let Some(part) = &mut self.converged_part {
+                part.add(share);
+            }
+        } else if self.converged_part.is_none() {
+            self.converged_part = Some(NoiseSums { loops: self.loops.clone(), pion: self.pion.clone() });
+        }
+        share.add_to(&mut self.loops, &mut self.pion);
+        if self.reopened.is_empty() {
+            self.solves.push(solve);
+        } else {
+            self.solves[self.reopened.remove(0)] = solve;
+        }
+    }
+
+    /// Takes the missed columns out of the sums, so that they are solved again.
+    pub(crate) fn reopen_misses(&mut self) {
+        let missed: Vec<usize> = (0..self.solves.len()).filter(|&column| !self.solves[column].converged).collect();
+        if let Some(part) = self.converged_part.take() {
+            self.loops = part.loops;
+            self.pion = part.pion;
+            self.reopened = missed;
+        } else if missed != self.reopened {
+            // quarkprop 0.1.0 kept no sums without them.
+            NoiseSums { loops: self.loops, pion: self.pion } = NoiseSums::zeros(self.pion.len());
+            self.solves.clear();
+        }
+    }
+}

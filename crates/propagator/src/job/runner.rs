@@ -1,0 +1,85 @@
+//! Runs a task, or resumes it: for each quark, the products that its journal does not yet hold.
+
+use std::ops::ControlFlow;
+
+use lattice::io::GaugeFile;
+use tracing::{info, warn};
+
+use super::clock::Clock;
+use super::journal::{Journal, Opened};
+use super::plan::naming;
+use super::steps::{Steps, Watcher, stop_if_asked};
+use super::work::{self, Product, Quark};
+use super::{Status, Task, names};
+use crate::{Error, Progress, QuarkSmearing, Result, Solver, Source};
+
+impl Task<'_> {
+    /// Collective: runs the task, or resumes it. `watcher` is called often, and may break to stop it.
+    pub fn run(&self, mut watcher: impl FnMut(&Progress) -> ControlFlow<()>) -> Result<Status> {
+        match run(self, &mut watcher) {
+            Err(Error::Stopped) => Ok(Status::Stopped),
+            result => result.map_err(|error| naming(&self.gauge_file, error)),
+        }
+    }
+}
+
+fn run(task: &Task<'_>, watcher: Watcher<'_>) -> Result<Status> {
+    let clock = Clock::start();
+    let parameters = &task.job.parameters;
+    stop_if_asked(task.job.read.world, watcher)?;
+    let (gauge, info) = GaugeFile::open(&task.gauge_file, &task.job.read)?.read_projected()?;
+    info!("{}: {} {}, plaquette {:.10}", task.gauge_file.display(), info.format, info.dims, info.plaquette);
+    info.warnings.iter().for_each(|warning| warn!("{}: {warning}", task.gauge_file.display()));
+    let mut journal = match Journal::open(task, gauge.lattice(), info, clock)? {
+        Opened::Finished(report) => return Ok(Status::AlreadyFinished(report)),
+        Opened::Open(journal) => journal,
+    };
+    parameters.warnings().into_iter().for_each(|warning| journal.warn(warning));
+    journal.clock.charge("read");
+
+    let smearing = QuarkSmearing::new(&gauge, parameters.smear, parameters.ape)?;
+    let quarks = work::quarks(parameters, &Source::place_all(&parameters.sources, &gauge));
+    journal.clock.charge("sources");
+    for quark in &quarks {
+        let outcome = run_quark(task, quark, &smearing, &mut journal, watcher);
+        if let Err(Error::Stopped) = outcome {
+            journal.save()?;
+        }
+        outcome?;
+    }
+    journal.finish(&quarks).map(Status::Finished)
+}
+
+fn run_quark(
+    task: &Task<'_>,
+    quark: &Quark,
+    smearing: &QuarkSmearing<'_>,
+    journal: &mut Journal,
+    watcher: Watcher<'_>,
+) -> Result<()> {
+    let Quark { action, products, .. } = quark;
+    let columns_left = products.iter().map(|product| journal.columns_left(action, product)).sum();
+    if columns_left == 0 {
+        return Ok(());
+    }
+    stop_if_asked(task.job.read.world, watcher)?;
+    let parameters = &task.job.parameters;
+    let solver = Solver::expecting(task.columns, smearing.gauge(), action, &task.solver_options)?;
+    let space_file = journal.folder.deflation_path(&quark.space_name, parameters.save_deflation);
+    let mut steps = Steps { parameters, solver, smearing, journal, space_file, columns_left, watcher };
+    steps.take_up_space(task.given_deflation(action))?;
+    for product in products {
+        if steps.journal.columns_left(action, product) > 0 {
+            info!("kappa {}, source {}", action.kappa(), product.source());
+            match product {
+                Product::Propagator(named) => steps.propagate(named)?,
+                Product::Estimate { source, hits } => steps.estimate(source, *hits)?,
+            }
+        }
+    }
+    let Steps { solver, journal, .. } = steps;
+    if let Some(warning) = solver.clover_warning().filter(|_| journal.report.solves().any(|solve| !solve.converged)) {
+        journal.warn(warning);
+    }
+    journal.folder.drop_checkpoints(names::DEFLATION)
+}

@@ -1,0 +1,253 @@
+//! The steps that make one quark's products, each of which leaves its result in the journal or in a checkpoint.
+
+use std::collections::BTreeMap;
+use std::ops::ControlFlow;
+use std::path::PathBuf;
+
+use lattice::{SpinorField, World};
+use tracing::{info, warn};
+
+use super::Parameters;
+use super::journal::Journal;
+use super::report::{NoiseReport, PropagatorReport, Solve};
+use super::work::{NamedPropagator, Need};
+use crate::{Error, FileFormat, NoiseSums, PreparedSource, Progress, Propagator, QuarkSmearing, Result};
+use crate::{RightHandSide, Solved, Solver, Source, WriteOptions};
+
+pub type Watcher<'a> = &'a mut dyn FnMut(&Progress) -> ControlFlow<()>;
+
+/// Collective.
+pub fn stop_if_asked(world: World, watcher: Watcher<'_>) -> Result<()> {
+    if world.any(watcher(&Progress::default()).is_break()) { Err(Error::Stopped) } else { Ok(()) }
+}
+
+/// All methods are collective.
+pub struct Steps<'a, 'g> {
+    pub parameters: &'a Parameters,
+    pub solver: Solver<'g>,
+    pub smearing: &'a QuarkSmearing<'a>,
+    pub journal: &'a mut Journal,
+    /// Where this quark's deflation space is stored.
+    pub space_file: PathBuf,
+    pub columns_left: usize,
+    pub watcher: Watcher<'a>,
+}
+
+/// A solution and its record.
+type Column = (SpinorField, Solve);
+
+impl Steps<'_, '_> {
+    fn world(&self) -> World {
+        self.solver.gauge().lattice().world()
+    }
+
+    /// Loads the deflation space that is `given`, or else one that an earlier run left.
+    pub fn take_up_space(&mut self, given: Option<PathBuf>) -> Result<()> {
+        self.solver.expect(self.columns_left);
+        if let Some(given) = given {
+            self.solver.load_deflation(&given)?;
+            if self.parameters.save_deflation {
+                self.solver.save_deflation(&self.space_file)?;
+            }
+        } else if self.parameters.solver.method.can_deflate()
+            && !self.world().any(!self.space_file.exists())
+            && let Err(error) = self.solver.load_deflation(&self.space_file)
+        {
+            warn!("{error}; making that deflation space again");
+        }
+        if let Some(space) = self.solver.deflation() {
+            info!("loaded a deflation space of {} pairs", space.eigenvalues.len());
+            self.journal.note_deflation(space);
+        } else if self.parameters.save_deflation {
+            self.solver.insist_on_deflation();
+        }
+        self.journal.note_isa(self.solver.isa());
+        self.journal.clock.charge("operator");
+        Ok(())
+    }
+
+    /// Solves a propagator, serves its needs, and enters it in the journal.
+    pub fn propagate(&mut self, named: &NamedPropagator) -> Result<()> {
+        let source = named.source.prepare(&named.action, self.smearing)?;
+        let mut propagator = self.solve_propagator(named, &source)?;
+        let mut files = BTreeMap::new();
+        let mut pcac = None;
+        let mut correlators = Vec::new();
+        for need in &named.needs {
+            match need {
+                Need::File(format) => {
+                    _ = files.insert(format.to_string(), self.write(named, &propagator, &source, *format)?)
+                }
+                Need::Pcac => pcac = Some(propagator.pcac()),
+                Need::SmearedSink => propagator.smear_sink(self.smearing)?,
+                Need::Correlators(momenta) => {
+                    correlators = propagator.correlators_at(&[&[[0; 3]], &momenta[..]].concat())
+                }
+            }
+            self.journal.clock.charge(if let Need::File(_) = need { "write" } else { "contract" });
+        }
+        let entry = PropagatorReport {
+            kappa: named.action.kappa(),
+            action: Some(named.action),
+            source: named.source.clone(),
+            files,
+            solves: propagator.solves().to_vec(),
+            at_rest: correlators.remove(0),
+            momenta: correlators,
+            pcac: pcac.expect("every propagator is needed for its PCAC mass"),
+        };
+        let has_miss = entry.has_miss();
+        self.journal.report.superseded.retain(|entry| !entry.is_of(&named.action, &named.source));
+        self.journal.report.propagators.push(entry);
+        // A kill between the two steps must find the columns, or the entry, whichever is still needed.
+        if has_miss {
+            self.journal.folder.keep_columns(named)?;
+            self.journal.save()
+        } else {
+            self.journal.save()?;
+            self.journal.folder.drop_columns(named)
+        }
+    }
+
+    /// Noise is summed block by block, and only the sums are kept.
+    pub fn estimate(&mut self, source: &Source, hits: usize) -> Result<()> {
+        let action = *self.solver.action();
+        let prepared = source.prepare(&action, self.smearing)?;
+        let dims = prepared.lattice().dims();
+        let entries = &mut self.journal.report.noise;
+        let at = entries.iter().position(|entry| entry.is_of(&action, source)).unwrap_or(entries.len());
+        if at == entries.len() {
+            entries.push(NoiseReport::empty(&action, source.clone(), dims.extents()[3]));
+        }
+        loop {
+            let open = self.journal.report.noise[at].open_columns(source.columns(dims));
+            let block: Vec<usize> = open.take(self.solver.block_size()).collect();
+            if block.is_empty() {
+                return Ok(());
+            }
+            for (&column, mut solved) in block.iter().zip(self.solve_block(&prepared, &block, Vec::new())?) {
+                // Hundreds of like curves would only swell the report.
+                solved.record.history.retain(|_| column < 12);
+                let share = NoiseSums::of_column(&solved.source, &solved.solution, hits, source.origin()[3]);
+                self.journal.report.noise[at].add(&share, solved.record);
+            }
+            self.journal.clock.charge("contract");
+            self.journal.save()?;
+        }
+    }
+
+    /// Columns that an earlier run solved well are kept, and those that it missed serve as guesses.
+    fn solve_propagator(&mut self, named: &NamedPropagator, source: &PreparedSource<'_>) -> Result<Propagator> {
+        let mut columns = self.earlier_columns(named, source)?;
+        let is_open = |column: &usize| !columns[*column].as_ref().is_some_and(|(_, solve)| solve.converged);
+        let mut open: Vec<usize> = (0..12).filter(is_open).collect();
+        self.columns_left -= 12 - open.len();
+        while !open.is_empty() {
+            self.journal.clock.charge("checkpoint");
+            let block: Vec<usize> = open.drain(..open.len().min(self.solver.block_size())).collect();
+            let (guesses, records): (Vec<_>, Vec<_>) =
+                block.iter().map(|&column| columns[column].take().unzip()).unzip();
+            for ((&column, solved), earlier) in
+                block.iter().zip(self.solve_block(source, &block, guesses)?).zip(records)
+            {
+                let Solved { solution, mut record, .. } = solved;
+                let spent = earlier.map_or(0, |earlier| earlier.matvecs);
+                record.matvecs += spent;
+                record.history.iter_mut().for_each(|point| point.0 += spent);
+                self.journal.folder.save_column(named, column, &solution, &record)?;
+                columns[column] = Some((solution, record));
+            }
+        }
+        self.journal.clock.charge("checkpoint");
+        let (columns, solves) = columns.into_iter().flatten().unzip();
+        Ok(Propagator::new(columns, &named.action, &named.source)?.with_solves(solves, &self.parameters.solver))
+    }
+
+    /// The columns in the checkpoints, or else in the files of a superseded propagator, each judged afresh.
+    fn earlier_columns(&self, named: &NamedPropagator, source: &PreparedSource<'_>) -> Result<Vec<Option<Column>>> {
+        let Journal { folder, report, .. } = &*self.journal;
+        let lattice = source.lattice();
+        let mut columns: Vec<Option<Column>> = vec![None; 12];
+        if let Some(entry) = report.superseded.iter().find(|entry| entry.is_of(&named.action, &named.source)) {
+            let read = |name| Propagator::read_as(folder.path.join(name), lattice, &named.action, &named.source).ok();
+            let stored = entry.files.values().find_map(read).map(Propagator::into_columns).unwrap_or_default();
+            for (column, earlier) in columns.iter_mut().zip(stored.into_iter().zip(entry.solves.clone())) {
+                *column = Some(earlier);
+            }
+        }
+        for (number, column) in columns.iter_mut().enumerate() {
+            *column = folder.load_column(named, number, lattice).or(column.take());
+            if let Some((solution, record)) = column {
+                self.solver.judge(&source.column(number)?, solution, record)?;
+            }
+        }
+        Ok(columns)
+    }
+
+    /// Solves these columns, and stores a deflation space as soon as there is one.
+    fn solve_block(
+        &mut self,
+        source: &PreparedSource<'_>,
+        columns: &[usize],
+        mut guesses: Vec<Option<SpinorField>>,
+    ) -> Result<Vec<Solved>> {
+        stop_if_asked(self.world(), self.watcher)?;
+        guesses.resize(columns.len(), None);
+        let sides =
+            source.columns(columns)?.into_iter().zip(guesses).map(|(b, guess)| RightHandSide::with_guess(b, guess));
+        self.journal.clock.charge("sources");
+        let had_space = self.solver.deflation().is_some();
+        self.solver.expect(self.columns_left);
+        let solved = self.solver.solve_watched(sides, &mut *self.watcher);
+        self.journal.clock.charge("solve");
+        if let Some(space) = self.solver.deflation().filter(|_| !had_space) {
+            self.solver.save_deflation(&self.space_file)?;
+            self.journal.note_deflation(space);
+        }
+        let solved = solved?;
+        self.columns_left -= columns.len();
+        columns.iter().zip(&solved).for_each(|(&column, solved)| self.log(column, &solved.record));
+        Ok(solved)
+    }
+
+    fn log(&self, column: usize, record: &Solve) {
+        let Solve { method, matvecs, residual, .. } = record;
+        let options = &self.parameters.solver;
+        if record.converged {
+            info!(target: "step", "column {column}: {method}, {matvecs} matvecs, residual {residual:.2e}");
+        } else if let Some(of_slice) = record.slice_residual.filter(|_| *residual <= options.tolerance) {
+            let limit = options.slice_limit();
+            warn!(
+                "column {column} missed the tolerance {limit:e} of a time slice: {method}, {matvecs} matvecs, slice residual {of_slice:.2e}"
+            );
+        } else {
+            let tolerance = options.tolerance;
+            warn!(
+                "column {column} missed the tolerance {tolerance:e}: {method}, {matvecs} matvecs, residual {residual:.2e}"
+            );
+        }
+    }
+
+    /// Returns the file's name.
+    fn write(
+        &mut self,
+        named: &NamedPropagator,
+        propagator: &Propagator,
+        source: &PreparedSource<'_>,
+        format: FileFormat,
+    ) -> Result<PathBuf> {
+        stop_if_asked(self.world(), self.watcher)?;
+        let Journal { folder, report, .. } = &*self.journal;
+        let single = self.parameters.write_single;
+        let options =
+            WriteOptions { format, single, gauge_file: Some((report.gauge_file.clone(), report.gauge.clone())) };
+        let name = format!("{}.{}", named.name, format.extension());
+        folder.check_lease()?;
+        propagator.write(folder.path.join(&name), source, &options)?;
+        if single && !propagator.fits_single_precision() {
+            self.journal
+                .warn(format!("{name} has lost time slices outside the range of 32-bit numbers; write it in 64 bits"));
+        }
+        Ok(name.into())
+    }
+}

@@ -1,0 +1,13 @@
+//! Spatial momenta.
+
+use std::f64::consts::TAU;
+
+use lattice::{Complex64, Coords, Dims};
+
+/// A spatial momentum in units of 2π/L.
+pub type Momentum = [i32; 3];
+
+/// exp(2πi Σ p_k x_k / L_k).
+pub(crate) fn plane_wave(p: Momentum, x: Coords, dims: Dims) -> Complex64 {
+    Complex64::cis(TAU * (0..3).map(|k| f64::from(p[k]) * x[k] as f64 / dims.extents()[k] as f64).sum::<f64>())
+}

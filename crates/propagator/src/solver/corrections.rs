@@ -1,0 +1,106 @@
+//! The loop of corrections: x += e, where a strategy solves Q e = b − Q x roughly, until the residual recomputed in
+//! `f64` is small enough.
+//!
+//! A correction is kept only if it helps. After a round that does not halve a residual, the next is in double
+//! precision, and if that gains nothing either the column is given up.
+
+use super::SolverOptions;
+use super::accuracy::Accuracy;
+use super::auto::Auto;
+use super::column::{Column, RightHandSide, Solved};
+use super::round::Round;
+use super::strategies::{Kind, Operators};
+use super::strategy::{Settings, Strategy};
+use super::watch::{Watch, Watcher};
+use crate::{Error, Result};
+
+/// Below this residual, a round that gains nothing has met rounding, which is not the method's fault.
+const ROUNDING: f64 = 1e-13;
+
+pub struct Corrections {
+    pub operators: Operators,
+    pub options: SolverOptions,
+    pub settings: Settings,
+    pub strategy: Box<dyn Strategy>,
+    /// Set while `auto` may yet change the strategy.
+    pub chooser: Option<Auto>,
+    pub columns_done: usize,
+    /// As far as known, with those in hand.
+    pub columns_left: usize,
+}
+
+impl Corrections {
+    pub fn accuracy(&self) -> Accuracy {
+        Accuracy::new(&self.options, &self.settings.action)
+    }
+
+    pub fn change_to(&mut self, kind: Kind) {
+        self.strategy = kind.build(&self.operators, self.settings);
+        self.chooser = None;
+    }
+
+    /// Collective: solves a block of columns together.
+    pub fn solve(&mut self, sides: Vec<RightHandSide>, watcher: Watcher<'_>) -> Result<Vec<Solved>> {
+        let dirac = &self.operators.double;
+        let start = |(number, side)| Column::new(dirac, self.accuracy(), side, number, self.strategy.name());
+        let mut columns: Vec<Column> = (self.columns_done..).zip(sides).map(start).collect();
+        Error::unless(columns.iter().all(|c| c.residual.is_finite()), || "a source holds NaN or an infinity".into())?;
+        self.columns_left = self.columns_left.max(columns.len());
+
+        let mut watch = Watch::new(watcher, dirac.lattice(), self.columns_done + self.columns_left);
+        loop {
+            columns[0].matvecs += self.strategy.prepare(&mut watch)?;
+            let limit = self.options.max_matvecs;
+            let is_open =
+                |column: &&mut Column| !column.is_solved() && column.idle_rounds < 2 && column.matvecs < limit;
+            let open: Vec<&mut Column> = columns.iter_mut().filter(is_open).collect();
+            if open.is_empty() {
+                break;
+            }
+            self.round(open, &mut watch)?;
+        }
+        if let Some(chooser) = self.chooser.filter(|_| self.columns_done == 0) {
+            chooser.confirm(columns[0].matvecs, self.columns_left);
+        }
+        self.columns_done += columns.len();
+        self.columns_left -= columns.len();
+        Ok(columns.into_iter().map(|column| column.finish(&self.operators.double)).collect())
+    }
+
+    fn round(&mut self, mut columns: Vec<&mut Column>, watch: &mut Watch<'_>) -> Result<()> {
+        let outer = &self.operators.double;
+        let makes_set_up = self.strategy.sets_up_on_a_column();
+        if makes_set_up {
+            columns.truncate(1);
+        }
+        let needs_double = !makes_set_up && columns.iter().any(|column| column.idle_rounds > 0);
+        let mut in_double = needs_double.then(|| self.strategy.in_double(outer));
+        let strategy = in_double.as_mut().unwrap_or(&mut self.strategy);
+        let method = strategy.name();
+        // A tail takes its many matvecs for its depth, not for low modes.
+        let chooser = self.chooser.filter(|_| !columns.iter().any(|column| column.is_in_tail()));
+        watch.begin_round(method, &columns, chooser.map(|chooser| chooser.budget(self.columns_left)));
+
+        let SolverOptions { tolerance, max_matvecs, .. } = self.options;
+        let columns_left = self.columns_left;
+        let lent = columns.iter_mut().map(|column| &mut **column).collect();
+        strategy.correct(&mut Round { outer, columns: lent, watch, tolerance, max_matvecs, columns_left })?;
+        watch.check_not_stopped()?;
+        Column::judge_proposals(outer, &mut columns);
+        for column in columns.iter_mut().filter(|column| !column.made_set_up) {
+            column.method = method;
+            column.made_set_up = makes_set_up;
+        }
+
+        let has_stalled = columns.iter().any(|c| c.idle_rounds > 0 && c.residual > ROUNDING && !c.is_in_tail());
+        let successor = self.chooser.and_then(|chooser| chooser.review(watch.halt, has_stalled, self.columns_left));
+        if let Some(kind) = successor {
+            self.change_to(kind);
+        }
+        // A new method starts with a clean record.
+        if makes_set_up || successor.is_some() {
+            columns.iter_mut().for_each(|column| column.idle_rounds = 0);
+        }
+        Ok(())
+    }
+}

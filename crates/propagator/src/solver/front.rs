@@ -1,0 +1,233 @@
+//! The solver as its users see it.
+
+use std::ops::{ControlFlow, Deref};
+use std::path::Path;
+use std::sync::Arc;
+
+use compute::Recycling;
+use lattice::{Action, GaugeField, SpinorField};
+
+use super::auto::{self, Auto};
+use super::corrections::Corrections;
+use super::strategies::{Kind, Operators};
+use super::strategy::Settings;
+use super::{Method, Progress, Resources, RightHandSide, Solved, SolverOptions};
+use crate::files::deflation::Stored;
+use crate::record::{Deflation, Solve};
+use crate::{Error, PreparedSource, Propagator, QuarkSmearing, Result, Source};
+
+/// A solver for one gauge field and action. Everything that it solves shares one deflation space.
+/// With several ranks, all its methods are collective.
+pub struct Solver<'g> {
+    gauge: Field<'g>,
+    corrections: Corrections,
+    _recycling: Recycling,
+}
+
+enum Field<'g> {
+    Borrowed(&'g GaugeField),
+    Owned(Arc<GaugeField>),
+}
+
+impl Deref for Field<'_> {
+    type Target = GaugeField;
+
+    fn deref(&self) -> &GaugeField {
+        match self {
+            Self::Borrowed(gauge) => gauge,
+            Self::Owned(gauge) => gauge,
+        }
+    }
+}
+
+impl Solver<'static> {
+    /// As [`expecting`](Self::expecting), for a solver that owns its field or shares it.
+    pub fn owning(
+        columns: usize,
+        gauge: impl Into<Arc<GaugeField>>,
+        action: &Action,
+        options: &SolverOptions,
+    ) -> Result<Self> {
+        Self::on(Field::Owned(gauge.into()), columns, action, options)
+    }
+}
+
+impl<'g> Solver<'g> {
+    /// A solver that expects one propagator; see [`expecting`](Self::expecting).
+    pub fn new(gauge: &'g GaugeField, action: &Action, options: &SolverOptions) -> Result<Self> {
+        Self::expecting(12, gauge, action, options)
+    }
+
+    /// A solver that expects this many columns in all. The more there are, the more it invests in deflation.
+    pub fn expecting(columns: usize, gauge: &'g GaugeField, action: &Action, options: &SolverOptions) -> Result<Self> {
+        Self::on(Field::Borrowed(gauge), columns, action, options)
+    }
+
+    fn on(gauge: Field<'g>, columns: usize, action: &Action, options: &SolverOptions) -> Result<Self> {
+        let sizes = Resources::needed(columns, gauge.lattice(), action, options)?.sizes;
+        let settings = Settings { action: *action, sizes, reorthogonalization: options.reorthogonalization };
+        let operators = Operators::new(&gauge, action, options)?;
+        let chooser = Auto { dims: gauge.lattice().dims(), sizes, tolerance: options.tolerance };
+        let corrections = Corrections {
+            strategy: Kind::of(options.method).build(&operators, settings),
+            chooser: (options.method == Method::Auto).then_some(chooser),
+            operators,
+            options: options.clone(),
+            settings,
+            columns_done: 0,
+            columns_left: columns,
+        };
+        Ok(Self { gauge, corrections, _recycling: Recycling::start() })
+    }
+
+    /// The gauge field.
+    pub fn gauge(&self) -> &GaugeField {
+        &self.gauge
+    }
+
+    /// The action.
+    pub fn action(&self) -> &Action {
+        &self.corrections.settings.action
+    }
+
+    /// The name of the instruction set in use.
+    pub fn isa(&self) -> &'static str {
+        self.corrections.operators.double.isa().name()
+    }
+
+    /// How many columns it solves together next. The column that finds a deflation space goes alone.
+    pub fn block_size(&self) -> usize {
+        if self.corrections.strategy.sets_up_on_a_column() { 1 } else { self.corrections.settings.sizes.block }
+    }
+
+    /// Tells it how many more columns it will be given, which decides how much set-up pays.
+    pub fn expect(&mut self, columns: usize) {
+        self.corrections.columns_left = columns;
+    }
+
+    /// The propagator from a twelve-column source. Check its [`solves`](Propagator::solves) for misses.
+    pub fn propagator(&mut self, source: &Source) -> Result<Propagator> {
+        let smearing = QuarkSmearing::none(&self.gauge);
+        let columns = twelve_columns(&source.prepare(self.action(), &smearing)?)?;
+        self.propagator_of(columns, source)
+    }
+
+    /// The same from a source that may be smeared.
+    pub fn propagator_from(&mut self, source: &PreparedSource<'_>) -> Result<Propagator> {
+        Error::unless(source.action() == self.action(), || "the source was prepared for another action".into())?;
+        self.propagator_of(twelve_columns(source)?, source.source())
+    }
+
+    fn propagator_of(&mut self, sources: Vec<SpinorField>, source: &Source) -> Result<Propagator> {
+        let (columns, solves) = self.solve(sources)?.into_iter().unzip();
+        Ok(Propagator::new(columns, self.action(), source)?.with_solves(solves, &self.corrections.options))
+    }
+
+    /// M⁻¹ b and its record, for each b.
+    pub fn solve(&mut self, sources: impl IntoIterator<Item = SpinorField>) -> Result<Vec<(SpinorField, Solve)>> {
+        let mut results = Vec::new();
+        let keep = |solved: Solved| results.push((solved.solution, solved.record));
+        self.solve_each(sources.into_iter().map(RightHandSide::from), &mut |_| ControlFlow::Continue(()), keep)?;
+        Ok(results)
+    }
+
+    /// The same with guesses. `watcher` is called often, and if it breaks the result is [`Error::Stopped`]; the solver
+    /// can still be used then.
+    pub fn solve_watched(
+        &mut self,
+        sides: impl IntoIterator<Item = RightHandSide>,
+        mut watcher: impl FnMut(&Progress) -> ControlFlow<()>,
+    ) -> Result<Vec<Solved>> {
+        let mut results = Vec::new();
+        self.solve_each(sides.into_iter(), &mut watcher, |solved| results.push(solved))?;
+        Ok(results)
+    }
+
+    fn solve_each(
+        &mut self,
+        mut sides: impl Iterator<Item = RightHandSide>,
+        watcher: &mut dyn FnMut(&Progress) -> ControlFlow<()>,
+        mut take: impl FnMut(Solved),
+    ) -> Result<()> {
+        loop {
+            let block: Vec<RightHandSide> = sides.by_ref().take(self.block_size()).collect();
+            if block.is_empty() {
+                return Ok(());
+            }
+            self.check_lattice(block.iter().flat_map(|side| side.guess.iter().chain([&side.source])))?;
+            self.corrections.solve(block, watcher)?.into_iter().for_each(&mut take);
+        }
+    }
+
+    fn check_lattice<'f>(&self, mut fields: impl Iterator<Item = &'f SpinorField>) -> Result<()> {
+        Error::unless(fields.all(|field| field.lattice() == self.gauge.lattice()), || {
+            "a source lives on another lattice".into()
+        })
+    }
+
+    /// Replaces the residuals in the record of an earlier solve by those of `x` as a solution of M x = b, and its
+    /// verdict by that of this solver's tolerances.
+    pub fn judge(&self, b: &SpinorField, x: &SpinorField, record: &mut Solve) -> Result<()> {
+        self.check_lattice([b, x].into_iter())?;
+        let verdict = self.corrections.accuracy().judge(&self.corrections.operators.double, b, x);
+        record.residual = verdict.residual;
+        record.slice_residual = Some(verdict.slice_residual);
+        record.converged = verdict.converged;
+        Ok(())
+    }
+
+    /// Why solves may miss, if the clover term is to blame.
+    pub fn clover_warning(&self) -> Option<String> {
+        /// On a smooth field no eigenvalue of the clover term is below about a fifth of the diagonal.
+        const NEARLY_SINGULAR: f64 = 0.05;
+        let block = self.corrections.operators.double.weakest_clover_block()?;
+        (block.eigenvalue < NEARLY_SINGULAR * self.action().diagonal().abs()).then(|| {
+            format!(
+                "at kappa {} the clover term is nearly singular, with an eigenvalue of about {:.0e} at site {:?}, \
+                 which makes the even-odd system very hard; lower csw or kappa, or take a smoother field",
+                self.action().kappa(),
+                block.eigenvalue,
+                block.site
+            )
+        })
+    }
+
+    /// The deflation space, once there is one.
+    pub fn deflation(&self) -> Option<&Deflation> {
+        self.corrections.strategy.space()
+    }
+
+    /// Makes `auto` build a deflation space, so that there is one to save.
+    pub fn insist_on_deflation(&mut self) {
+        if let Some(chooser) = self.corrections.chooser {
+            let kind = chooser.successor("the deflation space is to be saved", self.corrections.columns_left);
+            self.corrections.change_to(kind);
+        }
+    }
+
+    /// Stores the deflation space, in a file that does not depend on the ranks or the instruction set.
+    pub fn save_deflation(&self, path: &Path) -> Result<()> {
+        self.corrections.strategy.save(path, &self.gauge)
+    }
+
+    /// Takes a stored deflation space. One made for another field or operator is refused.
+    pub fn load_deflation(&mut self, path: &Path) -> Result<()> {
+        let method = self.corrections.options.method;
+        if !method.can_deflate() || self.deflation().is_some() {
+            return Err(Error::file(path, format!("solver {method} cannot take a deflation space now")));
+        }
+        let stored = Stored::open(path, &self.gauge, self.action())?;
+        let kind = if method == Method::Auto { auto::DEFLATED } else { Kind::of(method) };
+        let mut strategy = kind.build(&self.corrections.operators, self.corrections.settings);
+        strategy.load(&stored)?;
+        self.corrections.strategy = strategy;
+        self.corrections.chooser = None;
+        Ok(())
+    }
+}
+
+fn twelve_columns(prepared: &PreparedSource<'_>) -> Result<Vec<SpinorField>> {
+    let source = prepared.source();
+    Error::unless(source.makes_propagators(), || format!("source {source} makes no propagator; solve its columns"))?;
+    prepared.columns(&Vec::from_iter(0..12))
+}

@@ -1,0 +1,146 @@
+//! The sizes of the basis and the block, and the memory that they take.
+//!
+//! Memory peaks either while the operators or the first column's basis are built, or later, when a block of columns,
+//! the deflation space and a nearly finished propagator are held together. Neither grows with the number of sources.
+//! Source files are read a time slice at a time, and ranks hold padded copies of the links while they build.
+
+use lattice::{Action, Lattice};
+
+use super::auto;
+use super::strategies::{Kind, basis_and_keep};
+use super::strategy::Sizes;
+use crate::{Bytes, Method, Result, SolverOptions};
+
+/// More columns in lockstep save little on the links, and push the neighbours out of cache.
+const BLOCK: usize = 4;
+/// A smaller basis finds eigenpairs too slowly to be of use.
+const MIN_BASIS: usize = 24;
+
+/// The program with its stacks and buffers.
+const PROCESS: usize = 12 << 20;
+const MPI_LIBRARY: usize = 32 << 20;
+// Bytes on each site of the lattice.
+const GAUGE_FIELD: usize = 576;
+const SPINOR_FIELD: usize = 192;
+const DOUBLE_VECTOR: usize = 96;
+const DOUBLE_LINKS: usize = 576;
+const FRAME: usize = 144;
+const DOUBLE_CLOVER: usize = 1152;
+const TABLES: usize = 32;
+const PROPAGATOR: usize = 12 * SPINOR_FIELD;
+
+/// What a solver will take, known before it is built.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Resources {
+    /// The columns solved in lockstep.
+    pub block: usize,
+    /// The paper's m and k, if deflation may be used.
+    pub basis: Option<(usize, usize)>,
+    /// The most memory that a process will hold, with the gauge field and one propagator.
+    pub memory: Bytes,
+    /// The same if `auto` finds no need to deflate.
+    pub memory_undeflated: Option<Bytes>,
+    /// The size of the stored deflation space.
+    pub deflation_disk: Bytes,
+    pub(super) sizes: Sizes,
+}
+
+impl Resources {
+    /// Collective: for a solver that expects this many columns. Sizes are cut down until they fit the options' memory.
+    pub fn needed(columns: usize, lattice: &Lattice, action: &Action, options: &SolverOptions) -> Result<Self> {
+        options.validate()?;
+        let demand = Demand { lattice, action, options };
+        let kind = if options.method == Method::Auto { auto::DEFLATED } else { Kind::of(options.method) };
+        let sizes = demand.fit(kind, columns, options.memory.unwrap_or_else(|| Bytes::available(lattice.world())))?;
+        Ok(Self {
+            block: sizes.block,
+            basis: (sizes.keep > 0).then_some((sizes.basis, sizes.keep)),
+            memory: demand.peaks(kind, sizes).highest(),
+            memory_undeflated: (options.method == Method::Auto).then(|| demand.peaks(Kind::Bicgstab, sizes).highest()),
+            deflation_disk: Bytes(kind.footprint(sizes).stored * demand.vector() * lattice.dims().volume()),
+            sizes,
+        })
+    }
+}
+
+struct Peaks {
+    setting_up: Bytes,
+    solving: Bytes,
+}
+
+impl Peaks {
+    fn highest(&self) -> Bytes {
+        self.setting_up.max(self.solving)
+    }
+}
+
+struct Demand<'a> {
+    lattice: &'a Lattice,
+    action: &'a Action,
+    options: &'a SolverOptions,
+}
+
+impl Demand<'_> {
+    fn fit(&self, kind: Kind, columns: usize, allowed: Bytes) -> Result<Sizes> {
+        let method = self.options.method;
+        let mut sizes = Sizes { block: if method == Method::BlockCg { 12 } else { BLOCK }, basis: 0, keep: 0 };
+        if method.can_deflate() {
+            (sizes.basis, sizes.keep) = basis_and_keep(self.lattice.dims(), columns, self.options);
+        }
+        let share = sizes.keep as f64 / sizes.basis.max(1) as f64;
+        let smallest = sizes.basis.min(MIN_BASIS);
+        loop {
+            let peaks = self.peaks(kind, sizes);
+            let Err(too_much) = peaks.highest().check_within(allowed) else { return Ok(sizes) };
+            if peaks.solving > allowed && sizes.block > 1 {
+                sizes.block -= 1;
+            } else if sizes.basis > smallest {
+                sizes.basis -= 1;
+                sizes.keep = ((share * sizes.basis as f64) as usize).max(1);
+            } else if sizes.basis > 0 && method == Method::Auto {
+                sizes = Sizes { basis: 0, keep: 0, ..sizes };
+            } else {
+                return Err(too_much);
+            }
+        }
+    }
+
+    /// The bytes on each site of a vector in the working precision.
+    fn vector(&self) -> usize {
+        if self.options.double { DOUBLE_VECTOR } else { DOUBLE_VECTOR / 2 }
+    }
+
+    fn peaks(&self, kind: Kind, sizes: Sizes) -> Peaks {
+        let Self { lattice, action, options } = self;
+        let footprint = kind.footprint(sizes);
+        let vector = self.vector();
+        let operator = DOUBLE_LINKS + if action.has_clover() { DOUBLE_CLOVER } else { 0 };
+        let operators = if options.double { operator + FRAME } else { operator * 3 / 2 + 2 * FRAME };
+        let always = GAUGE_FIELD + operators + TABLES;
+        // The source, and b, x, r and scratch in f64.
+        let column = SPINOR_FIELD + 4 * DOUBLE_VECTOR + footprint.per_column * vector;
+        // When `auto` changes over, the rest of its block waits with its source, b, x and r.
+        let waiting = if options.method == Method::Auto { sizes.block - 1 } else { 0 };
+        let building = column + waiting * (SPINOR_FIELD + 3 * DOUBLE_VECTOR) + footprint.setting_up * vector;
+        // The check of a finished column packs it, multiplies it and unpacks the product.
+        let solving =
+            3 * SPINOR_FIELD + sizes.block * column + (12 - sizes.block) * SPINOR_FIELD + footprint.held * vector;
+
+        let extents = lattice.region().extents();
+        let sites = lattice.region().volume();
+        let is_split = |mu: &usize| lattice.grid()[*mu] > 1;
+        let face_sites: usize = (0..4).filter(is_split).map(|mu| 2 * sites / extents[mu]).sum();
+        let padded_sites: usize = (0..4).map(|mu| extents[mu] + 2 * usize::from(is_split(&mu))).product();
+        // Padding one more direction copies the last copy, and its faces are held for sending and for receiving.
+        let copies = (0..4).filter(is_split).count().min(2);
+        let padding = (GAUGE_FIELD + FRAME) * (copies * padded_sites + 2 * face_sites);
+        // A half spinor is half a vector's share of a site, but is both sent and received.
+        let halos = face_sites * sizes.block * (DOUBLE_VECTOR + if options.double { 0 } else { vector });
+        let process = PROCESS + if copies > 0 { MPI_LIBRARY } else { 0 };
+        let source_file_slice = PROPAGATOR * sites / extents[3];
+        let held = process + always * sites + halos + source_file_slice;
+        let padding_peak = padding + (operator - DOUBLE_LINKS) / 2 * sites;
+        Peaks { setting_up: Bytes(held + padding_peak.max(building * sites)), solving: Bytes(held + solving * sites) }
+    }
+}

@@ -1,0 +1,170 @@
+//! The paper's method. The first round runs Minres-DR or Lan-DR on one column, and keeps the eigenpairs that it finds.
+//! Every later round projects over them afresh, so single-precision eigenvectors never stall it.
+
+use std::ops::ControlFlow;
+use std::path::Path;
+use std::sync::Arc;
+
+use bytemuck::cast_slice;
+use krylov::DeflationSpace;
+use krylov::dirac::{DiracOperator, Form};
+use lattice::{Dirac, GaugeField, Precision};
+use num_complex::Complex;
+use tracing::{info, warn};
+
+use super::plain::{Plain, Recurrence, propose_from};
+use super::refining::{self, Refining};
+use crate::Result;
+use crate::files::deflation::{self, Stored};
+use crate::record::Deflation;
+use crate::solver::round::{Cost, Round, as_problem};
+use crate::solver::strategy::{Footprint, Settings, Sizes, Strategy, no_space};
+
+/// A restarted method, and the deflated one that follows it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Family {
+    /// Minres-DR and D-Minres on Q.
+    Minres,
+    /// Minres-DR, then D-CGLS, which is D-Minres's equal on Q at half the vector work.
+    Cgls,
+    /// Lan-DR and D-CG on Q².
+    SquaredCg,
+    /// Lan-DR and D-CG on Q.
+    IndefiniteCg,
+}
+
+impl Family {
+    pub fn footprint(self, sizes: Sizes) -> Footprint {
+        Footprint { per_column: 8, setting_up: sizes.basis, held: sizes.keep, stored: sizes.keep }
+    }
+
+    fn form(self) -> Form {
+        if self == Self::SquaredCg { Form::EvenOddSquared } else { Form::EvenOdd }
+    }
+}
+
+pub struct Deflated<T> {
+    dirac: Arc<Dirac<T>>,
+    family: Family,
+    settings: Settings,
+    pairs: DeflationSpace<Complex<T>>,
+    /// `None` until the pairs have been found.
+    summary: Option<Deflation>,
+}
+
+impl<T: Precision> Deflated<T> {
+    pub fn new(dirac: Arc<Dirac<T>>, family: Family, settings: Settings) -> Self {
+        Self { dirac, family, settings, pairs: DeflationSpace::default(), summary: None }
+    }
+
+    fn find_pairs(&mut self, round: &mut Round<'_, '_>) -> Result<()> {
+        let form = self.family.form();
+        let cost = Cost::of_degree(form.matvecs());
+        let Sizes { basis, keep, .. } = self.settings.sizes;
+        // `refining` ends the cycles, not a tolerance.
+        let options = round.options::<T>(cost).with_basis(basis, keep).with_cycles(usize::MAX);
+        let mut options = options.with_reorthogonalization(self.settings.reorthogonalization);
+        let allowed = round.allowed_matvecs().min(20 * refining::set_up(self.dirac.lattice().dims(), keep) as usize);
+        options.max_matvecs = Some(allowed.div_ceil(cost.per_product));
+        let refining = Refining { form, steps: basis - keep, columns: round.columns_left, tolerance: round.tolerance };
+
+        let sides = round.residuals(&self.dirac);
+        let watch = &mut *round.watch;
+        let problem = as_problem(&sides).watch(|progress| {
+            watch.note(progress, cost.per_product);
+            let Some(cycle) = progress.cycle else { return watch.report() };
+            let settled = refining.settled_pairs(cycle);
+            let pairs = cycle.values.len();
+            watch.progress.cycles = Some([cycle.number, settled, pairs]);
+            let crate::Progress { matvecs, residual, .. } = watch.progress;
+            info!(target: "step", "cycle {}: {settled} of {pairs} pairs converged, {matvecs} matvecs, residual {residual:.1e}", cycle.number);
+            watch.report()?;
+            if refining.is_enough(cycle) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        });
+        let a = &DiracOperator::new(&self.dirac, form);
+        let solution = match self.family {
+            Family::Minres | Family::Cgls => krylov::minres_dr(a, problem, &options),
+            Family::SquaredCg | Family::IndefiniteCg => krylov::lan_dr(a, problem, &options),
+        }?;
+        round.watch.check_not_stopped()?;
+        propose_from(form, round, &self.dirac, &solution, sides);
+
+        solution.warnings.iter().for_each(|warning| warn!("{warning}"));
+        self.summary = Some(Deflation {
+            kappa: self.settings.action.kappa(),
+            action: Some(self.settings.action),
+            squared: form == Form::EvenOddSquared,
+            basis,
+            cycles: solution.cycles.len(),
+            eigenvalues: solution.deflation.values().to_vec(),
+            residuals: solution.deflation.residuals().to_vec(),
+            warnings: solution.warnings.iter().map(ToString::to_string).collect(),
+        });
+        self.pairs = solution.deflation;
+        Ok(())
+    }
+}
+
+impl<T: Precision> Strategy for Deflated<T> {
+    fn name(&self) -> &'static str {
+        match (self.family, &self.summary) {
+            (Family::Minres | Family::Cgls, None) => "minres-dr",
+            (Family::SquaredCg | Family::IndefiniteCg, None) => "lan-dr",
+            (Family::Minres, Some(_)) => "d-minres",
+            (Family::Cgls, Some(_)) => "d-cgls",
+            (Family::SquaredCg | Family::IndefiniteCg, Some(_)) => "d-cg",
+        }
+    }
+
+    fn sets_up_on_a_column(&self) -> bool {
+        self.summary.is_none()
+    }
+
+    fn correct(&mut self, round: &mut Round<'_, '_>) -> Result<()> {
+        if self.summary.is_none() {
+            return self.find_pairs(round);
+        }
+        let form = self.family.form();
+        let a = &DiracOperator::new(&self.dirac, form);
+        let cost = Cost::of_degree(form.matvecs());
+        let sides = round.residuals(&self.dirac);
+        let options = round.options::<T>(cost);
+        let problem = round.problem(&sides, cost);
+        let solution = match self.family {
+            Family::Minres => krylov::d_minres(a, &self.pairs, problem, &options),
+            Family::Cgls => krylov::d_cgls(a, &self.pairs, problem, &options),
+            Family::SquaredCg | Family::IndefiniteCg => krylov::d_cg(a, &self.pairs, problem, &options),
+        }?;
+        propose_from(form, round, &self.dirac, &solution, sides);
+        Ok(())
+    }
+
+    fn in_double(&self, dirac: &Arc<Dirac<f64>>) -> Box<dyn Strategy> {
+        Box::new(Plain::new(Arc::clone(dirac), Recurrence::Minres))
+    }
+
+    fn space(&self) -> Option<&Deflation> {
+        self.summary.as_ref()
+    }
+
+    fn save(&self, path: &Path, gauge: &GaugeField) -> Result<()> {
+        let summary = self.summary.as_ref().ok_or_else(|| no_space(path))?;
+        let vector = |index: usize| self.dirac.unpack_checkerboard(cast_slice(&self.pairs.vectors()[index]));
+        deflation::write::<T>(path, gauge, &self.settings.action, summary, vector)
+    }
+
+    fn load(&mut self, stored: &Stored) -> Result<()> {
+        let operator = |squared| if squared { "the squared operator (lan-dr)" } else { "the indefinite operator" };
+        let is_squared = self.family.form() == Form::EvenOddSquared;
+        if stored.summary.squared != is_squared {
+            return Err(stored.refuse(operator(stored.summary.squared), operator(is_squared)));
+        }
+        let mut pairs = DeflationSpace::default();
+        stored.read_pairs(|value, residual, vector| {
+            pairs.push(value, residual, self.dirac.pack_checkerboard(vector).cast())
+        })?;
+        self.pairs = pairs;
+        self.summary = Some(stored.summary.clone());
+        Ok(())
+    }
+}

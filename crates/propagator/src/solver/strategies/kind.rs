@@ -1,0 +1,71 @@
+//! The list of strategies.
+
+use std::sync::Arc;
+
+use lattice::{Action, Dirac, GaugeField, Precision};
+
+use super::bicgstab::{self, Bicgstab};
+use super::deflated::{Deflated, Family};
+use super::plain::{Plain, Recurrence};
+use crate::solver::strategy::{Footprint, Settings, Sizes, Strategy};
+use crate::{Method, Result, SolverOptions};
+
+/// The Dirac operator in double precision, and in single unless all is done in double.
+pub struct Operators {
+    pub double: Arc<Dirac<f64>>,
+    single: Option<Arc<Dirac<f32>>>,
+}
+
+impl Operators {
+    /// Collective.
+    pub fn new(gauge: &GaugeField, action: &Action, options: &SolverOptions) -> Result<Self> {
+        let double = Arc::new(Dirac::new(gauge, action)?);
+        let single = if options.double { None } else { Some(Arc::new(Dirac::new(gauge, action)?)) };
+        Ok(Self { double, single })
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Kind {
+    Bicgstab,
+    Plain(Recurrence),
+    Deflated(Family),
+}
+
+impl Kind {
+    /// What `method` starts with.
+    pub fn of(method: Method) -> Self {
+        match method {
+            Method::Auto | Method::Bicgstab => Self::Bicgstab,
+            Method::MinresDr => Self::Deflated(Family::Minres),
+            Method::LanDr => Self::Deflated(Family::SquaredCg),
+            Method::LanDrIndefinite => Self::Deflated(Family::IndefiniteCg),
+            Method::Minres => Self::Plain(Recurrence::Minres),
+            Method::Cg => Self::Plain(Recurrence::SquaredCg),
+            Method::BlockCg => Self::Plain(Recurrence::SquaredBlockCg),
+        }
+    }
+
+    pub fn footprint(self, sizes: Sizes) -> Footprint {
+        match self {
+            Self::Bicgstab => bicgstab::FOOTPRINT,
+            Self::Plain(recurrence) => recurrence.footprint(),
+            Self::Deflated(family) => family.footprint(sizes),
+        }
+    }
+
+    pub fn build(self, operators: &Operators, settings: Settings) -> Box<dyn Strategy> {
+        match &operators.single {
+            Some(single) => self.build_on(Arc::clone(single), settings),
+            None => self.build_on(Arc::clone(&operators.double), settings),
+        }
+    }
+
+    fn build_on<T: Precision>(self, dirac: Arc<Dirac<T>>, settings: Settings) -> Box<dyn Strategy> {
+        match self {
+            Self::Bicgstab => Box::new(Bicgstab::new(dirac)),
+            Self::Plain(recurrence) => Box::new(Plain::new(dirac, recurrence)),
+            Self::Deflated(family) => Box::new(Deflated::new(dirac, family, settings)),
+        }
+    }
+}

@@ -1,0 +1,82 @@
+//! The paper's baselines: Minres on Q, and CG or block CG on Q² y = r with e = Q y, whose residual is that of Q.
+
+use std::sync::Arc;
+
+use krylov::Solution;
+use krylov::dirac::{DiracOperator, Form};
+use lattice::{Buffer, Dirac, Precision};
+use num_complex::Complex;
+
+use crate::Result;
+use crate::solver::round::{Cost, Round, readable, solutions, writable};
+use crate::solver::strategy::{Footprint, Strategy};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Recurrence {
+    Minres,
+    SquaredCg,
+    SquaredBlockCg,
+}
+
+impl Recurrence {
+    pub fn footprint(self) -> Footprint {
+        Footprint { per_column: 8, ..Footprint::default() }
+    }
+}
+
+pub struct Plain<T> {
+    dirac: Arc<Dirac<T>>,
+    recurrence: Recurrence,
+}
+
+impl<T: Precision> Plain<T> {
+    pub fn new(dirac: Arc<Dirac<T>>, recurrence: Recurrence) -> Self {
+        Self { dirac, recurrence }
+    }
+}
+
+impl<T: Precision> Strategy for Plain<T> {
+    fn name(&self) -> &'static str {
+        match self.recurrence {
+            Recurrence::Minres => "minres",
+            Recurrence::SquaredCg => "cg",
+            Recurrence::SquaredBlockCg => "block-cg",
+        }
+    }
+
+    fn correct(&mut self, round: &mut Round<'_, '_>) -> Result<()> {
+        let form = if self.recurrence == Recurrence::Minres { Form::EvenOdd } else { Form::EvenOddSquared };
+        let a = &DiracOperator::new(&self.dirac, form);
+        let cost = Cost::of_degree(form.matvecs());
+        let sides = round.residuals(&self.dirac);
+        let options = round.options::<T>(cost);
+        let problem = round.problem(&sides, cost);
+        let solution = match self.recurrence {
+            Recurrence::Minres => krylov::minres(a, problem, &options),
+            Recurrence::SquaredCg => krylov::cg(a, problem, &options),
+            Recurrence::SquaredBlockCg => krylov::block_cg(a, problem, &options),
+        }?;
+        propose_from(form, round, &self.dirac, &solution, sides);
+        Ok(())
+    }
+
+    fn in_double(&self, dirac: &Arc<Dirac<f64>>) -> Box<dyn Strategy> {
+        Box::new(Plain::new(Arc::clone(dirac), self.recurrence))
+    }
+}
+
+/// Proposes the corrections that a solution for Q or Q² gives. The memory of `sides` may take them.
+pub fn propose_from<T: Precision>(
+    form: Form,
+    round: &mut Round<'_, '_>,
+    dirac: &Dirac<T>,
+    solution: &Solution<Complex<T>>,
+    mut sides: Vec<Buffer<T>>,
+) {
+    let mut corrections = solutions(solution);
+    if form == Form::EvenOddSquared {
+        dirac.apply_even_odd(&corrections, &mut writable(&mut sides));
+        corrections = readable(&sides);
+    }
+    round.propose(dirac, &corrections, solution, Cost::of_degree(form.matvecs()));
+}

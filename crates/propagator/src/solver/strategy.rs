@@ -1,0 +1,84 @@
+//! What the loop of corrections asks of a way to solve.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use krylov::Reorthogonalization;
+use lattice::{Action, Dirac, GaugeField};
+
+use super::round::Round;
+use super::watch::Watch;
+use crate::files::deflation::Stored;
+use crate::record::Deflation;
+use crate::{Error, Result};
+
+/// A way to solve Q e = r roughly, in its own precision. All methods are collective.
+pub trait Strategy: Send {
+    /// The method of its next round, as a column's record names it.
+    fn name(&self) -> &'static str;
+
+    /// Does any set-up that needs no column and is not yet done. Returns the matvecs that it took.
+    fn prepare(&mut self, _watch: &mut Watch<'_>) -> Result<usize> {
+        Ok(0)
+    }
+
+    /// Whether its next round also makes the set-up. Such a round takes one column, which keeps the method's name.
+    fn sets_up_on_a_column(&self) -> bool {
+        false
+    }
+
+    /// Proposes a correction for each column of the round.
+    fn correct(&mut self, round: &mut Round<'_, '_>) -> Result<()>;
+
+    /// What takes one round in double precision after this strategy has gained nothing.
+    fn in_double(&self, dirac: &Arc<Dirac<f64>>) -> Box<dyn Strategy>;
+
+    /// The set-up that can be stored, once there is one.
+    fn space(&self) -> Option<&Deflation> {
+        None
+    }
+
+    fn save(&self, path: &Path, _gauge: &GaugeField) -> Result<()> {
+        Err(no_space(path))
+    }
+
+    /// Takes a stored set-up in place of making one. Nothing is taken from a file that turns out to be damaged.
+    fn load(&mut self, stored: &Stored) -> Result<()> {
+        Err(stored.refuse("a deflated solver", self.name()))
+    }
+}
+
+pub fn no_space(path: &Path) -> Error {
+    Error::file(path, "there is no deflation space to save")
+}
+
+/// What a strategy is built from, beside its operator.
+#[derive(Clone, Copy, Debug)]
+pub struct Settings {
+    pub action: Action,
+    pub sizes: Sizes,
+    pub reorthogonalization: Reorthogonalization,
+}
+
+/// The sizes that memory limits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Sizes {
+    /// The columns that are solved in lockstep.
+    pub block: usize,
+    /// The paper's m and k; zero if there is no deflation.
+    pub basis: usize,
+    pub keep: usize,
+}
+
+/// The memory that a strategy takes, in vectors of its precision.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Footprint {
+    /// For each column of a round, with its right-hand side and the kernel's scratch.
+    pub per_column: usize,
+    /// At the height of the set-up.
+    pub setting_up: usize,
+    /// From then on.
+    pub held: usize,
+    /// In its stored form.
+    pub stored: usize,
+}

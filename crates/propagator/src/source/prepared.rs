@@ -1,0 +1,127 @@
+//! A source on a gauge field: its columns b, smeared and with the action's boundary phases.
+
+use lattice::{Action, Complex64, Coords, Lattice, SpinorField};
+
+use super::Source;
+use super::kinds::field_key;
+use crate::files::StoredColumns;
+use crate::momentum::plane_wave;
+use crate::periodic::Twist;
+use crate::{Error, QuarkSmearing, Result};
+
+/// A source that is ready to give its columns. They are made when asked for, so it takes no memory.
+#[derive(Debug)]
+pub struct PreparedSource<'a> {
+    source: Source,
+    action: Action,
+    pub(crate) smearing: &'a QuarkSmearing<'a>,
+    twist: Twist,
+    /// Stands for the gauge field, if the source is noise.
+    key: u64,
+}
+
+impl Source {
+    /// Collective: checks that the source fits the lattice.
+    pub fn check(&self, lattice: &Lattice) -> Result<()> {
+        let dims = lattice.dims();
+        let inside = self.origin().into_iter().zip(dims.extents()).all(|(x, extent)| x < extent);
+        Error::unless(inside, || format!("source {self} lies outside the {dims} lattice; coordinates count from 0"))?;
+        match self {
+            Self::RandomPoints(count, _) => {
+                Error::unless(*count <= dims.volume(), || format!("source {self}: {dims} has fewer sites"))
+            }
+            Self::File(path) => StoredColumns::open(path, lattice).map(drop),
+            _ => Ok(()),
+        }
+    }
+
+    /// Collective: this source for quarks of `action`, on the gauge field of `smearing`. Random points must have been
+    /// [placed](Self::place_all).
+    pub fn prepare<'a>(&self, action: &Action, smearing: &'a QuarkSmearing<'a>) -> Result<PreparedSource<'a>> {
+        self.check(smearing.gauge().lattice())?;
+        let key = if matches!(self, Self::Noise(_)) { field_key(smearing.gauge()) } else { 0 };
+        Ok(PreparedSource {
+            source: self.clone(),
+            action: *action,
+            smearing,
+            twist: Twist::new(action, self.origin()),
+            key,
+        })
+    }
+}
+
+impl PreparedSource<'_> {
+    /// The source.
+    pub fn source(&self) -> &Source {
+        &self.source
+    }
+
+    /// The action that it was prepared for.
+    pub fn action(&self) -> &Action {
+        &self.action
+    }
+
+    /// Where its columns live.
+    pub fn lattice(&self) -> &Lattice {
+        self.smearing.gauge().lattice()
+    }
+
+    /// Collective: the columns with these numbers.
+    pub fn columns(&self, numbers: &[usize]) -> Result<Vec<SpinorField>> {
+        let count = self.source.columns(self.lattice().dims());
+        Error::unless(numbers.iter().all(|&number| number < count), || {
+            format!("source {} has only {count} columns", self.source)
+        })?;
+        let mut fields = self.unsmeared(numbers)?;
+        // A file holds ψ already.
+        if !matches!(self.source, Source::File(_)) {
+            fields.iter_mut().for_each(|field| self.twist.apply(field));
+        }
+        self.smearing.apply(&mut fields, self.twist);
+        Ok(fields)
+    }
+
+    /// Collective: one column.
+    pub fn column(&self, number: usize) -> Result<SpinorField> {
+        Ok(self.columns(&[number])?.remove(0))
+    }
+
+    /// The source as version 0.1.0 made it, without regard to boundary phases.
+    pub(crate) fn without_twist(self) -> Self {
+        Self { twist: Twist::NONE, ..self }
+    }
+
+    fn unsmeared(&self, numbers: &[usize]) -> Result<Vec<SpinorField>> {
+        let lattice = self.lattice();
+        let numbers = numbers.iter().copied();
+        Ok(match &self.source {
+            Source::Point(site) => numbers.map(|n| self.on_slice(n, |x| f64::from(x == *site).into())).collect(),
+            Source::Wall(_) => numbers.map(|n| self.on_slice(n, |_| Complex64::ONE)).collect(),
+            Source::Momentum(_, p) => {
+                numbers.map(|n| self.on_slice(n, |x| plane_wave(*p, x, lattice.dims()))).collect()
+            }
+            Source::Noise(noise) => numbers.map(|n| noise.column(n, lattice, self.key)).collect(),
+            Source::File(path) => {
+                let stored = StoredColumns::open(path, lattice)?;
+                numbers.map(|n| stored.column(n)).collect::<Result<_>>()?
+            }
+            Source::RandomPoints(..) => {
+                return Err(Error::Parameter(format!("source {} is several sources; place them first", self.source)));
+            }
+        })
+    }
+
+    /// `profile` on the source's time slice, in the spin and colour of this column.
+    fn on_slice(&self, column: usize, profile: impl Fn(Coords) -> Complex64 + Sync) -> SpinorField {
+        let region = self.lattice().region();
+        let slice = self.source.origin()[3];
+        SpinorField::from_fn(self.lattice(), |index| {
+            let x = region.coords(index);
+            let mut spinor = [[Complex64::ZERO; 3]; 4];
+            if x[3] == slice {
+                spinor[column / 3][column % 3] = profile(x);
+            }
+            spinor
+        })
+    }
+}
