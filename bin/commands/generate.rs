@@ -2,19 +2,22 @@
 
 use std::path::PathBuf;
 
-use lattice::io::Format;
-use lattice::{HeatBath, World};
+use lattice::io::{Format, GaugeFile, ReadOptions};
+use lattice::{Dims, HeatBath, World};
 
 use super::convert::writable_format;
 use crate::arguments::{Size, check_memory, check_output};
-use crate::exit::{Exit, Result};
+use crate::exit::{Exit, Failure, Result};
 use crate::terminal::Terminal;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The lattice size
-    #[arg(long, value_name = "XxYxZxT")]
-    dims: Size,
+    /// The lattice size [default with --start: that field's]
+    #[arg(long, value_name = "XxYxZxT", required_unless_present = "start")]
+    dims: Option<Size>,
+    /// Go on from this field instead of a cold start; it is tiled if --dims is a multiple of its size
+    #[arg(long, value_name = "FILE")]
+    start: Option<PathBuf>,
     /// The coupling of the Wilson gauge action
     #[arg(long, value_name = "B", allow_negative_numbers = true)]
     beta: f64,
@@ -27,7 +30,7 @@ pub struct Args {
     /// The number of fields
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..=100_000))]
     count: u32,
-    /// Sweeps from the cold start to the first field; a sweep is one of heat bath and four of overrelaxation
+    /// Sweeps from the start to the first field; a sweep is one of heat bath and four of overrelaxation
     #[arg(long, value_name = "N", default_value_t = 100)]
     sweeps: usize,
     /// Sweeps between fields
@@ -42,10 +45,7 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<Exit> {
-    let dims = args.dims.dims()?;
-    // The field, and one direction's links on one parity.
-    check_memory(dims.volume(), 576 + 72, World::single())?;
-    let mut chain = HeatBath::new(dims, args.beta, args.seed)?;
+    let mut chain = first_chain(args)?;
     let name =
         |number| if args.count == 1 { args.out.clone() } else { args.out.with_added_extension(format!("{number:04}")) };
     (1..=args.count).try_for_each(|number| check_output(&name(number), args.overwrite))?;
@@ -55,6 +55,25 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Exit> {
         terminal.print(format_args!("{}: plaquette {:.10}", name(number).display(), chain.field().plaquette()))?;
     }
     Ok(Exit::Done)
+}
+
+fn first_chain(args: &Args) -> Result<HeatBath> {
+    /// Bytes on a site: the field, and one direction's links on one parity.
+    const CHAIN: usize = 576 + 72;
+    let dims = args.dims.map(Size::dims).transpose()?;
+    let Some(path) = &args.start else {
+        let dims = dims.ok_or_else(|| Failure::usage("--dims or --start is needed"))?;
+        check_memory(dims.volume(), CHAIN, World::single())?;
+        return Ok(HeatBath::new(dims, args.beta, args.seed)?);
+    };
+    let file = GaugeFile::open(path, &ReadOptions::default())?;
+    check_memory(file.volume() + dims.map_or(0, Dims::volume), CHAIN, World::single())?;
+    let (mut field, info) = file.read_projected()?;
+    info.warnings.iter().for_each(|warning| tracing::warn!("{}: {warning}", path.display()));
+    if let Some(dims) = dims {
+        field = field.tiled(dims)?;
+    }
+    Ok(HeatBath::continuing(field, args.beta, args.seed)?)
 }
 
 pub fn sweep(chain: &mut HeatBath, sweeps: usize, terminal: &Terminal) {

@@ -6,9 +6,9 @@ use compute::Buffer;
 
 use crate::fields::checksum::Checksum;
 use crate::fields::random::keyed_rng;
-use crate::geometry::for_each_site;
+use crate::geometry::{coords_of, for_each_site, index_of};
 use crate::ranks::padded::{Around, Padded};
-use crate::{Lattice, Su3};
+use crate::{Dims, Error, Lattice, Result, Su3};
 
 /// Links further than this from SU(3) are projected onto it before they enter a Dirac operator.
 pub(crate) const SU3_TOLERANCE: f64 = 1e-12;
@@ -43,6 +43,27 @@ impl GaugeField {
             let mut rng = keyed_rng(&[seed, lattice.region().global_index(index) as u64]);
             std::array::from_fn(|_| Su3::random(&mut rng))
         })
+    }
+
+    /// This field repeated to fill `dims`, each of whose extents must be a multiple of its own. For one process.
+    pub fn tiled(&self, dims: Dims) -> Result<Self> {
+        self.check_is_whole("tiling")?;
+        let tile = self.lattice.dims();
+        if (0..4).any(|mu| !dims.extents()[mu].is_multiple_of(tile.extents()[mu])) {
+            let reason = format!("not a multiple of {tile}, the size of the field to be tiled");
+            return Err(Error::Size { size: dims.to_string(), reason });
+        }
+        Ok(Self::from_fn(&Lattice::new(dims)?, |index| {
+            let x = coords_of(index, dims.extents());
+            self.links[index_of(std::array::from_fn(|mu| x[mu] % tile.extents()[mu]), tile.extents())]
+        }))
+    }
+
+    pub(crate) fn check_is_whole(&self, work: &str) -> Result<()> {
+        match self.lattice.world().size() {
+            1 => Ok(()),
+            _ => Err(Error::Ranks(format!("{work} needs the whole field in one process"))),
+        }
     }
 
     /// Where the field lives.

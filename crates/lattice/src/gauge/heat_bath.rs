@@ -8,7 +8,7 @@ use std::f64::consts::TAU;
 use compute::Buffer;
 use rand::{Rng, RngExt};
 
-use crate::fields::gauge::staples;
+use crate::fields::gauge::{SU3_TOLERANCE, staples};
 use crate::fields::random::keyed_rng;
 use crate::fields::su3::{Quaternion, SUBGROUPS};
 use crate::geometry::{for_each_site, parity_of};
@@ -16,7 +16,7 @@ use crate::{Complex64, Dims, Error, GaugeField, Lattice, Result, Su3};
 
 const OVERRELAXATIONS: usize = 4;
 
-/// A Markov chain of gauge fields in one process, from a cold start.
+/// A Markov chain of gauge fields in one process.
 #[derive(Debug)]
 pub struct HeatBath {
     field: GaugeField,
@@ -27,11 +27,21 @@ pub struct HeatBath {
 }
 
 impl HeatBath {
-    /// The chain at coupling `beta`, before its first sweep.
+    /// The chain at coupling `beta`, from a cold start.
     pub fn new(dims: Dims, beta: f64, seed: u64) -> Result<Self> {
+        Self::continuing(GaugeField::unit(&Lattice::new(dims)?), beta, seed)
+    }
+
+    /// The chain that goes on from `field`. Give it another seed than the one that made the field.
+    pub fn continuing(field: GaugeField, beta: f64, seed: u64) -> Result<Self> {
         Error::unless((0.0..=1e6).contains(&beta), "beta", beta, "between 0 and 1e6")?;
-        let field = GaugeField::unit(&Lattice::new(dims)?);
-        Ok(Self { field, updated: Buffer::zeros(dims.volume() / 2), beta, seed, sweeps: 0 })
+        field.check_is_whole("the heat bath")?;
+        let defect = field.defect();
+        if defect > SU3_TOLERANCE {
+            return Err(Error::NotProjected(defect));
+        }
+        let updated = Buffer::zeros(field.lattice().dims().volume() / 2);
+        Ok(Self { field, updated, beta, seed, sweeps: 0 })
     }
 
     /// The current field.
