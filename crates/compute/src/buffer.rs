@@ -109,3 +109,13 @@ impl<T> std::fmt::Debug for Buffer<T> {
         write!(f, "Buffer({} elements)", self.len())
     }
 }
+
+/// A block of vectors to be read.
+pub fn readable<T>(vectors: &[Buffer<T>]) -> Vec<&[T]> {
+    vectors.iter().map(|vector| &vector[..]).collect()
+}
+
+/// A block of vectors to be written.
+pub fn writable<T>(vectors: &mut [Buffer<T>]) -> Vec<&mut [T]> {
+    vectors.iter_mut().map(|vector| &mut vector[..]).collect()
+}

@@ -12,5 +12,5 @@ pub mod simd;
 pub mod threads;
 
 pub use block::{Pool, Recycling};
-pub use buffer::Buffer;
+pub use buffer::{Buffer, readable, writable};
 pub use simd::{Isa, Real};

@@ -117,6 +117,21 @@ pub fn for_each_chunk<T: Send>(data: &mut [T], chunk: usize, body: impl Fn(usize
     });
 }
 
+/// As [`for_each_chunk`] for several slices of one length: `body` is given the same chunk of each.
+pub fn for_each_chunk_of_all<T: Send>(
+    data: &mut [&mut [T]],
+    chunk: usize,
+    body: impl Fn(usize, &mut [&mut [T]]) + Sync,
+) {
+    let len = data.first().map_or(0, |slice| slice.len());
+    let data: Vec<_> = data.iter_mut().map(|slice| Disjoint::new(slice)).collect();
+    for_each(len.div_ceil(chunk), |task| {
+        // SAFETY: each task runs once, and the ranges of two tasks do not meet.
+        let chunks = data.iter().map(|slice| unsafe { slice.range(task * chunk..len.min((task + 1) * chunk)) });
+        body(task, &mut chunks.collect::<Vec<_>>());
+    });
+}
+
 /// Copies `from`, which is as long as `to`.
 pub fn copy<T: Copy + Send + Sync>(to: &mut [T], from: &[T]) {
     let chunk = (64usize << 10).div_ceil(size_of::<T>());

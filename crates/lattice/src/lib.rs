@@ -18,6 +18,8 @@
 //! # Ok::<(), lattice::Error>(())
 //! ```
 
+#[doc(hidden)]
+pub mod coarse;
 mod dirac;
 mod error;
 mod fields;

@@ -12,6 +12,7 @@ use super::kernel::formula::Factor;
 use super::kernel::frame::Frame;
 use super::kernel::layout::Layout;
 use crate::Parity;
+use crate::fields::dense;
 use crate::fields::gamma::GAMMA;
 use crate::fields::gauge::PLANES;
 use crate::geometry::coords_of;
@@ -19,9 +20,6 @@ use crate::ranks::padded::Around;
 use crate::{Action, Complex64, Coords, Error, GaugeField, Result, Su3};
 
 type Block = [[Complex64; 6]; 6];
-
-/// A block whose inverse is this much larger than itself has lost all of single precision.
-const MAX_CONDITION: f64 = 1e7;
 
 /// Where the clover term is nearest to singular.
 #[derive(Clone, Copy, Debug)]
@@ -64,7 +62,9 @@ impl<T: Real> Diagonal<T> {
                         block
                     })
                 });
-                let size = frobenius_norm(&inverses[0]).max(frobenius_norm(&inverses[1])) as f32;
+                let size =
+                    inverses.iter().map(|inverse| dense::frobenius_norm(inverse.as_flattened())).fold(0.0, f64::max)
+                        as f32;
                 let word = u64::from(size.to_bits()) << 32 | index as u64;
                 if word > largest_inverse.load(Ordering::Relaxed) {
                     largest_inverse.fetch_max(word, Ordering::Relaxed);
@@ -91,6 +91,21 @@ impl<T: Real> Diagonal<T> {
         match lattice.world().gather_values(first_singular.into_inner()).into_iter().fold(u64::MAX, u64::min) {
             u64::MAX => Ok(Self::Blocks { by_parity: Box::new(by_parity), weakest }),
             site => Err(Error::SingularClover(coords_of(site as usize, lattice.dims().extents()))),
+        }
+    }
+
+    /// The same in another precision, and so in another layout.
+    pub fn converted<U: Real>(&self, from: &Layout, to: &Layout) -> Diagonal<U> {
+        match self {
+            Self::Number(a) => Diagonal::Number(*a),
+            Self::Blocks { by_parity, weakest } => {
+                let by_parity = Parity::BOTH.map(|parity| {
+                    let CloverBlocks { itself, inverse } = &by_parity[parity as usize];
+                    let convert = |blocks: &[T]| to.pack::<U, 72>(parity, |index| from.read(blocks, index));
+                    CloverBlocks { itself: convert(itself), inverse: convert(inverse) }
+                });
+                Diagonal::Blocks { by_parity: Box::new(by_parity), weakest: *weakest }
+            }
         }
     }
 
@@ -141,26 +156,7 @@ fn compress(block: Block) -> [[f64; 6]; 6] {
     from_fn(|i| from_fn(|j| if i <= j { block[i][j].re } else { block[j][i].im }))
 }
 
-fn frobenius_norm(block: &Block) -> f64 {
-    block.as_flattened().iter().map(|z| z.norm_sqr()).sum::<f64>().sqrt()
-}
-
-/// Gauss-Jordan elimination with row pivoting, since a block need not be positive.
 fn invert(mut block: Block) -> Option<Block> {
-    let scale = frobenius_norm(&block);
-    let mut inverse: Block = from_fn(|i| from_fn(|j| f64::from(i == j).into()));
-    for k in 0..6 {
-        let pivot = (k..6).max_by(|&i, &j| block[i][k].norm_sqr().total_cmp(&block[j][k].norm_sqr()))?;
-        block.swap(k, pivot);
-        inverse.swap(k, pivot);
-        let reciprocal = block[k][k].inv();
-        block[k] = block[k].map(|z| z * reciprocal);
-        inverse[k] = inverse[k].map(|z| z * reciprocal);
-        for i in (0..6).filter(|&i| i != k) {
-            let factor = block[i][k];
-            block[i] = from_fn(|j| block[i][j] - factor * block[k][j]);
-            inverse[i] = from_fn(|j| inverse[i][j] - factor * inverse[k][j]);
-        }
-    }
-    (scale * frobenius_norm(&inverse) < MAX_CONDITION).then_some(inverse)
+    let mut inverse = block;
+    dense::invert(6, block.as_flattened_mut(), inverse.as_flattened_mut()).then_some(inverse)
 }

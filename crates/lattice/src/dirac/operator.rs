@@ -9,7 +9,7 @@
 //! Q = γ5 S is Hermitian, with or without the clover term, and its residual has the norm of the full system's.
 //! B = A⁻¹ S is S after Jacobi scaling. Its spectrum is about a disc around 1, and polynomials in it precondition.
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use arrayvec::ArrayVec;
 use compute::{Buffer, Isa};
@@ -49,7 +49,7 @@ impl Weights {
 /// for the block. Every method that applies the operator is collective, and panics on a vector of another length or
 /// alignment, on a field of another lattice, and on blocks of unequal sizes.
 pub struct Dirac<T> {
-    pub(crate) frame: Frame,
+    pub(crate) frame: Arc<Frame>,
     pub(crate) hopping: Hopping<T>,
     pub(crate) diagonal: Diagonal<T>,
     even_scratch: Mutex<Vec<Buffer<T>>>,
@@ -72,10 +72,19 @@ impl<T: Precision> Dirac<T> {
         if defect > SU3_TOLERANCE {
             return Err(Error::NotProjected(defect));
         }
-        let frame = Frame::new(gauge);
+        let frame = Arc::new(Frame::new(gauge));
         let hopping = Hopping::new(gauge, &frame, action, isa);
         let diagonal = Diagonal::new(gauge, &frame, action, &hopping.layout)?;
         Ok(Self { frame, hopping, diagonal, even_scratch: Mutex::default() })
+    }
+
+    /// Collective: `other`, which was made of this field and action, in this precision. It spares making the clover
+    /// term again.
+    #[doc(hidden)]
+    pub fn converted<U: Precision>(other: &Dirac<U>, gauge: &GaugeField, action: &Action) -> Self {
+        let hopping = Hopping::new(gauge, &other.frame, action, other.isa());
+        let diagonal = other.diagonal.converted(&other.hopping.layout, &hopping.layout);
+        Self { frame: Arc::clone(&other.frame), hopping, diagonal, even_scratch: Mutex::default() }
     }
 
     /// Where the operator acts.
@@ -186,6 +195,11 @@ impl<T: Precision> Dirac<T> {
             &mut [&mut even],
         );
         self.unpack([&even, odd])
+    }
+
+    /// even = −A⁻¹ D x, with which M (even, x) vanishes on the even sites.
+    pub(crate) fn continue_to_even(&self, x: &[&[T]], even: &mut [&mut [T]]) {
+        self.hopping.run(Formula::onto(Even).hopped(self.diagonal.inverse(Even).times(-D), x), even);
     }
 
     /// even = A⁻¹ D x.

@@ -2,6 +2,7 @@
 
 pub(crate) mod algebra;
 pub(crate) mod checksum;
+pub(crate) mod dense;
 pub(crate) mod gamma;
 pub(crate) mod gauge;
 pub(crate) mod norms;

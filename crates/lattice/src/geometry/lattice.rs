@@ -71,6 +71,13 @@ impl Lattice {
         Ok(Self { world, grid, region: Region { global: dims.0, local, origin }, neighbours })
     }
 
+    /// Another lattice on the same ranks, each of which holds a box of these even extents.
+    pub(crate) fn with_boxes_of(&self, local: Coords) -> Self {
+        let global = from_fn(|mu| self.grid[mu] * local[mu]);
+        let origin = from_fn(|mu| self.region.origin[mu] / self.region.local[mu] * local[mu]);
+        Self { region: Region { global, local, origin }, ..*self }
+    }
+
     /// The global size.
     pub fn dims(&self) -> Dims {
         Dims(self.region.global)

@@ -1,5 +1,6 @@
 //! Identities of the Dirac operator, the heat bath's known values, and gauge files of our own making.
 
+mod coarse;
 mod files;
 mod heat_bath;
 mod operator;

@@ -42,12 +42,14 @@ pub(crate) struct Formula<'a, T> {
     pub gamma5: bool,
     /// c.
     pub of_output: f64,
+    /// By vector site: the hops that H keeps, as bits; `None` keeps all. A site left with no term is not written.
+    pub only_hops: Option<&'a [u8]>,
 }
 
 impl<'a, T> Formula<'a, T> {
     /// out = 0 on the sites of parity `to`, to which the other methods add terms.
     pub fn onto(to: Parity) -> Self {
-        Self { to, hopped: None, local: None, gamma5: false, of_output: 0.0 }
+        Self { to, hopped: None, local: None, gamma5: false, of_output: 0.0, only_hops: None }
     }
 
     pub fn hopped(self, factor: Factor<'a, T>, vectors: &'a [&'a [T]]) -> Self {
@@ -56,6 +58,10 @@ impl<'a, T> Formula<'a, T> {
 
     pub fn local(self, factor: Factor<'a, T>, vectors: &'a [&'a [T]]) -> Self {
         Self { local: Some((factor, vectors)), ..self }
+    }
+
+    pub fn only_hops(self, hops: &'a [u8]) -> Self {
+        Self { only_hops: Some(hops), ..self }
     }
 
     pub fn times_gamma5(self) -> Self {

@@ -153,7 +153,7 @@ impl Layout {
 
 /// Fills the most lanes. Then avoids directions that ranks split too, keeps time slices small so that neighbours stay
 /// in cache, and lets few hops leave the cell.
-fn choose_cuts(lattice: &Lattice, lanes: usize) -> Coords {
+pub(crate) fn choose_cuts(lattice: &Lattice, lanes: usize) -> Coords {
     let local = lattice.region().local;
     let cost = |cuts: &Coords| {
         let cut = || (0..4).filter(|&mu| cuts[mu] > 1);

@@ -23,6 +23,7 @@ use crate::fields::algebra::{Algebra, Block, Colour, Spinor, colours};
 pub(crate) const SPINOR: usize = 24;
 /// Real numbers in the stored links of a site.
 pub(crate) const LINKS: usize = SPATIAL_HOPS * 12;
+const ALL_HOPS: u8 = u8::MAX;
 
 /// The operator's tables for the parity hopped to.
 #[derive(Clone, Copy)]
@@ -90,8 +91,13 @@ impl<T: Real> Kernel<T> for Pass<'_, T> {
         let mut rebuilt_rows = [zero; SPATIAL_HOPS];
         let mut crossed = [[zero; 4]; HOPS];
         let mut sum = [zero; 4];
+        let nothing = [zero; 4];
         for site in self.sites.clone() {
             if (stencil.neighbours[site].leaves_cell & stencil.remote_hops != 0) != self.halos.is_some() {
+                continue;
+            }
+            let hops = formula.only_hops.map_or(ALL_HOPS, |hops| hops[site]);
+            if hops == 0 && local.vectors.is_empty() {
                 continue;
             }
             let links = &all_links[site];
@@ -103,7 +109,11 @@ impl<T: Real> Kernel<T> for Pass<'_, T> {
             let third_rows = stored_rows.get(site).unwrap_or(&rebuilt_rows);
             for (vector, output) in outputs.iter_mut().enumerate() {
                 if let Some(input) = hopped.vectors.get(vector) {
-                    let (in_space, in_time) = self.gather(simd, site, vector, input, &mut crossed);
+                    let (mut in_space, mut in_time) = self.gather(simd, site, vector, input, &mut crossed);
+                    if hops != ALL_HOPS {
+                        drop_other_hops(hops, &mut in_space, &nothing);
+                        drop_other_hops(hops >> SPATIAL_HOPS, &mut in_time, &nothing.as_chunks().0[0]);
+                    }
                     let lookahead = plans.get(vector).map(|plan| plan.at(site, stencil.neighbours));
                     Hops { simd, links, third_rows, in_space, in_time, time_weight, lookahead }.sum(&mut sum);
                     hopped.apply_blocks(simd, site, &mut sum);
@@ -124,6 +134,16 @@ impl<T: Real> Kernel<T> for Pass<'_, T> {
             }
         }
         stream_fence();
+    }
+}
+
+/// Puts `nothing` in the place of each neighbour whose bit in `hops` is clear.
+#[inline(always)]
+fn drop_other_hops<'a, V, const N: usize>(hops: u8, neighbours: &mut [&'a V; N], nothing: &'a V) {
+    for (hop, neighbour) in neighbours.iter_mut().enumerate() {
+        if hops >> hop & 1 == 0 {
+            *neighbour = nothing;
+        }
     }
 }
 

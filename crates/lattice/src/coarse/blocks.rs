@@ -1,0 +1,159 @@
+//! Fields of 2N × 2N blocks on the coarse sites of one parity, and the kernel that multiplies by them.
+//!
+//! A site's blocks stand side by side as one wide matrix, which is stored a [`TILE`] of rows at a time, column after
+//! column. SIMD runs down a tile, and each tile is loaded once for several vectors, so a block of vectors makes the
+//! product a small matrix multiplication.
+
+use std::array::from_fn;
+
+use bytemuck::{cast_slice, cast_slice_mut};
+use compute::simd::{Kernel, Lanes, prefetch};
+use compute::{Buffer, Real, threads};
+
+use super::sites::{TILE, Tile};
+use crate::Complex64;
+use crate::fields::algebra::{Algebra, Complex};
+
+/// The vectors whose sums stay in registers together.
+const TOGETHER: usize = 4;
+/// How far ahead the matrix is asked for, in bytes.
+const LOOKAHEAD: usize = 4096;
+
+pub(super) struct Blocks<T> {
+    data: Buffer<T>,
+    pub shape: BlockShape,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct BlockShape {
+    /// 2N.
+    pub order: usize,
+    pub per_site: usize,
+}
+
+impl BlockShape {
+    /// The tiles of one site.
+    fn tiles(self) -> usize {
+        self.order / TILE * self.per_site * self.order
+    }
+
+    #[inline(always)]
+    fn tile(self, block: usize, row: usize, column: usize) -> usize {
+        (row / TILE * self.per_site + block) * self.order + column
+    }
+
+    /// One of a site's blocks, by rows.
+    pub fn read<T: Real>(self, site: &[Tile<T>], block: usize) -> Vec<Complex64> {
+        let mut matrix = Vec::with_capacity(self.order * self.order);
+        for row in 0..self.order {
+            let tiles = &site[self.tile(block, row, 0)..][..self.order];
+            matrix.extend(tiles.iter().map(|[re, im]| Complex64::new(re[row % TILE].widen(), im[row % TILE].widen())));
+        }
+        matrix
+    }
+
+    /// Sets one of a site's blocks to `entry(row, column)`.
+    pub fn write<T: Real>(self, site: &mut [Tile<T>], block: usize, entry: impl Fn(usize, usize) -> Complex64) {
+        for first_row in (0..self.order).step_by(TILE) {
+            for column in 0..self.order {
+                let entries: [Complex64; TILE] = from_fn(|i| entry(first_row + i, column));
+                site[self.tile(block, first_row, column)] =
+                    [entries.map(|z| T::narrow(z.re)), entries.map(|z| T::narrow(z.im))];
+            }
+        }
+    }
+}
+
+impl<T: Real> Blocks<T> {
+    pub fn zeros(sites: usize, shape: BlockShape) -> Self {
+        Self { data: Buffer::zeros(sites * shape.tiles() * 2 * TILE), shape }
+    }
+
+    #[inline(always)]
+    pub fn site(&self, site: usize) -> &[Tile<T>] {
+        &cast_slice(&self.data)[site * self.shape.tiles()..][..self.shape.tiles()]
+    }
+
+    /// Runs `update(site, its blocks)` on every site, in parallel.
+    pub fn for_each_site(&mut self, update: impl Fn(usize, &mut [Tile<T>]) + Sync) {
+        threads::for_each_chunk(cast_slice_mut(&mut self.data), self.shape.tiles(), update);
+    }
+
+    /// Sets consecutive columns of one block on every site from coarse vectors.
+    pub fn set_columns(&mut self, block: usize, first: usize, columns: &[&[T]]) {
+        let shape = self.shape;
+        self.for_each_site(|site, tiles| {
+            for (column, vector) in (first..).zip(columns) {
+                let own: &[Tile<T>] = cast_slice(&vector[site * 2 * shape.order..][..2 * shape.order]);
+                own.iter().enumerate().for_each(|(i, tile)| tiles[shape.tile(block, i * TILE, column)] = *tile);
+            }
+        });
+    }
+}
+
+/// On one site and for each vector: y = `of_product` · Σ block · input + `of_y` · y, over all blocks of `matrices`.
+pub(super) struct SiteProduct<'a, 'y, T> {
+    pub matrices: &'a [&'a Blocks<T>],
+    pub site: usize,
+    /// By block and vector.
+    pub inputs: &'a [&'a [Tile<T>]],
+    pub of_product: T,
+    pub of_y: T,
+    /// By vector, the sites of a task.
+    pub y: &'a mut [&'y mut [T]],
+    /// Where this site starts in them.
+    pub offset: usize,
+}
+
+impl<T: Real> Kernel<T> for SiteProduct<'_, '_, T> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes<T>>(self, simd: L) {
+        let order = self.matrices[0].shape.order;
+        let vectors = self.y.len();
+        let of_product = simd.splat(self.of_product);
+        for row in (0..order).step_by(L::COUNT) {
+            for first in (0..vectors).step_by(TOGETHER) {
+                let sums = self.rows_times_inputs(simd, row, first);
+                for (y, sum) in self.y[first..].iter_mut().zip(sums) {
+                    let y = &mut y[self.offset + row / TILE * 2 * TILE + row % TILE..];
+                    for (part, sum) in [0, TILE].into_iter().zip(simd.scale(of_product, sum)) {
+                        let old = if self.of_y.is_zero() { simd.splat(T::zero()) } else { simd.load(&y[part..]) };
+                        simd.store(&mut y[part..], simd.add_product(sum, simd.splat(self.of_y), old));
+                    }
+                }
+            }
+        }
+    }
+}
+
+impl<T: Real> SiteProduct<'_, '_, T> {
+    /// One SIMD vector of rows, for the vectors from `first` on. A group that is not full repeats its last vector.
+    #[inline(always)]
+    fn rows_times_inputs<L: Lanes<T>>(&self, simd: L, row: usize, first: usize) -> [Complex<L::Vector>; TOGETHER] {
+        let vectors = self.y.len();
+        let part = row % TILE / L::COUNT * L::COUNT;
+        let mut sums = [[simd.splat(T::zero()); 2]; TOGETHER];
+        let mut inputs = self.inputs.chunks(vectors);
+        for matrix in self.matrices {
+            let shape = matrix.shape;
+            let strip = &matrix.site(self.site)[shape.tile(0, row, 0)..][..shape.per_site * shape.order];
+            for (block, inputs) in strip.chunks(shape.order).zip(&mut inputs) {
+                for (tile, columns) in block.as_chunks::<TILE>().0.iter().enumerate() {
+                    let x: [&Tile<T>; TOGETHER] = from_fn(|i| &inputs[(first + i).min(vectors - 1)][tile]);
+                    for (n, column) in columns.iter().enumerate() {
+                        for line in 0..size_of::<Tile<T>>() / 64 {
+                            prefetch(column.as_ptr().cast::<u8>().wrapping_add(LOOKAHEAD + 64 * line));
+                        }
+                        let column = [simd.load(&column[0][part..]), simd.load(&column[1][part..])];
+                        for i in 0..TOGETHER {
+                            sums[i] = simd.add_times(sums[i], [simd.splat(x[i][0][n]), simd.splat(x[i][1][n])], column);
+                        }
+                    }
+                }
+            }
+        }
+        sums
+    }
+}

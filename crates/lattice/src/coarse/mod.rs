@@ -1,0 +1,23 @@
+//! The coarse level of multigrid.
+//!
+//! The lattice is cut into *aggregates*, each of which is one coarse site. The part of each of N near-null vectors on
+//! one aggregate and of one chirality is a column of the *prolongation* P, and the columns are made orthonormal. The
+//! *coarse matrix* H = P† γ5 M P is then Hermitian, and joins only neighbouring coarse sites, by 2N × 2N blocks.
+//!
+//! A coarse vector lives on the coarse sites of one parity, in natural order. Entry 2j of a site belongs to vector j
+//! with γ5 = +1, and entry 2j + 1 to the same with γ5 = −1. They are stored [`TILE`] at a time: real parts, then
+//! imaginary parts.
+
+mod aggregates;
+mod blocks;
+mod galerkin;
+mod matrix;
+mod orthonormal;
+mod prolongation;
+mod sites;
+mod transfer;
+
+pub use self::aggregates::coarse_lattice;
+pub use self::matrix::CoarseMatrix;
+pub use self::prolongation::Prolongation;
+pub use self::sites::{CoarseVector, TILE};

@@ -1,0 +1,149 @@
+//! P, which takes a coarse vector to the fine lattice, and P†, which takes a fine one back.
+//!
+//! Near-null vectors v of Q on the odd sites are continued to the even sites by −A⁻¹ D v. Once the coarse matrix has
+//! been made, only the odd rows P_o are kept: the odd-odd part of M⁻¹ is S⁻¹, so P_o H⁻¹ P_o† approximates Q⁻¹.
+//! Nothing here needs another rank, except making it.
+
+use std::array::from_fn;
+
+use bytemuck::{cast_slice, cast_slice_mut};
+use compute::{Buffer, Isa, readable, threads, writable};
+
+use super::aggregates::{Aggregates, Place};
+use super::orthonormal::{self, GROUP};
+use super::sites::{CoarseVector, TILE, Tile};
+use super::transfer::{Basis, Coefficients, Shape};
+use crate::Parity::{self, Even, Odd};
+use crate::{Dirac, Lattice, Precision};
+
+const COARSE_SITES_PER_TASK: usize = 32;
+
+/// The prolongation of one Dirac operator's vectors.
+pub struct Prolongation<T> {
+    isa: Isa,
+    pub(super) aggregates: Aggregates,
+    /// By parity.
+    basis: [Vec<Buffer<T>>; 2],
+    /// By group: the combinations of the basis that give back the near-null vectors.
+    originals: Vec<Coefficients<T>>,
+}
+
+impl<T: Precision> Prolongation<T> {
+    /// Collective: from odd near-null vectors, whose number is a multiple of `TILE / 2`, and the
+    /// [`coarse_lattice`](super::coarse_lattice) for this operator's lanes.
+    pub fn new(dirac: &Dirac<T>, coarse: &Lattice, near_null: Vec<Buffer<T>>) -> Self {
+        assert!(!near_null.is_empty() && near_null.len().is_multiple_of(TILE / 2), "a tile of vectors is not full");
+        let aggregates = Aggregates::new(&dirac.hopping.layout, coarse);
+        let mut this = Self { isa: dirac.isa(), aggregates, basis: Default::default(), originals: Vec::new() };
+        let zeros = || -> Vec<Buffer<T>> { (0..GROUP).map(|_| dirac.zeros()).collect() };
+        let mut near_null = near_null.into_iter().peekable();
+        while near_null.peek().is_some() {
+            let odd: Vec<Buffer<T>> = near_null.by_ref().take(GROUP).collect();
+            let mut even = zeros();
+            dirac.continue_to_even(&readable(&odd), &mut writable(&mut even));
+            this.basis[Even as usize].extend(even);
+            this.basis[Odd as usize].extend(odd);
+            let original = this.orthonormalize_last_group([zeros(), zeros()]);
+            this.orthonormalize_last_group([zeros(), zeros()]);
+            this.originals.push(this.overlaps(original.each_ref().map(|half| &half[..])));
+        }
+        this
+    }
+
+    /// Puts the result in the memory of `new`, and returns the group as it was.
+    fn orthonormalize_last_group(&mut self, mut new: [Vec<Buffer<T>>; 2]) -> [Vec<Buffer<T>>; 2] {
+        let first = self.vectors() - GROUP;
+        let combinations = orthonormal::combinations(&self.overlaps(self.basis.each_ref().map(|half| &half[first..])));
+        for (parity, new) in Parity::BOTH.into_iter().zip(&mut new) {
+            self.on(parity).combine(&combinations, &mut writable(new));
+            self.basis[parity as usize][first..].swap_with_slice(new);
+        }
+        new
+    }
+
+    fn overlaps(&self, halves: [&[Buffer<T>]; 2]) -> Coefficients<T> {
+        let mut sums = self.on(Odd).zero_coefficients(GROUP);
+        for (parity, half) in Parity::BOTH.into_iter().zip(halves) {
+            self.on(parity).add_overlaps(&readable(half), |_| true, &mut sums);
+        }
+        sums
+    }
+
+    pub(super) fn on(&self, parity: Parity) -> Basis<'_, T> {
+        let vectors = &self.basis[parity as usize];
+        assert!(!vectors.is_empty(), "the even rows of P have been dropped");
+        Basis { isa: self.isa, aggregates: &self.aggregates, parity, vectors }
+    }
+
+    /// N.
+    pub fn vectors(&self) -> usize {
+        self.basis[Odd as usize].len()
+    }
+
+    /// Frees the half of P that only the coarse matrix is made from.
+    pub fn drop_even_rows(&mut self) {
+        self.basis[Even as usize].clear();
+    }
+
+    /// The near-null vector of this number, as it was given.
+    pub fn near_null_vector(&self, number: usize) -> Buffer<T> {
+        let group = &self.originals[number / GROUP];
+        let basis = Basis { vectors: &self.on(Odd).vectors[..group.shape.entries / 2], ..self.on(Odd) };
+        let mut single = basis.zero_coefficients(1);
+        let len = single.shape.len();
+        for (own, all) in single.data.chunks_mut(len).zip(group.data.chunks(GROUP * len)) {
+            own.copy_from_slice(&all[number % GROUP * len..][..len]);
+        }
+        let mut vector = Buffer::zeros(basis.vectors[0].len());
+        basis.combine(&single, &mut [&mut vector]);
+        vector
+    }
+
+    /// P† x, for a block of vectors on the fine sites of this parity.
+    pub fn restrict(&self, parity: Parity, x: &[&[T]]) -> Vec<CoarseVector<T>> {
+        let mut sums = self.on(parity).zero_coefficients(x.len());
+        self.on(parity).add_overlaps(x, |_| true, &mut sums);
+        self.leave_lanes(&sums)
+    }
+
+    /// y = P c on the fine sites of this parity.
+    pub fn prolong(&self, parity: Parity, c: &[CoarseVector<T>], y: &mut [&mut [T]]) {
+        assert_eq!(c.len(), y.len(), "a block needs as many inputs as outputs");
+        self.on(parity).combine(&self.enter_lanes(c), y);
+    }
+
+    pub(super) fn leave_lanes(&self, coefficients: &Coefficients<T>) -> Vec<CoarseVector<T>> {
+        let shape = coefficients.shape;
+        let site_len = 2 * shape.entries;
+        let half = |vector: usize, places: &[Place]| {
+            let mut half = Buffer::zeros(places.len() * site_len);
+            threads::for_each_chunk(&mut half, COARSE_SITES_PER_TASK * site_len, |task, sites| {
+                for (site, &place) in sites.chunks_mut(site_len).zip(&places[task * COARSE_SITES_PER_TASK..]) {
+                    let tiles: &mut [Tile<T>] = cast_slice_mut(site);
+                    let parts = coefficients.data[shape.position(place, vector, 0)..].iter().step_by(shape.lanes);
+                    parts
+                        .take(site_len)
+                        .enumerate()
+                        .for_each(|(n, &part)| tiles[n / 2 / TILE][n % 2][n / 2 % TILE] = part);
+                }
+            });
+            half
+        };
+        (0..shape.block).map(|vector| from_fn(|parity| half(vector, &self.aggregates.places[parity]))).collect()
+    }
+
+    fn enter_lanes(&self, c: &[CoarseVector<T>]) -> Coefficients<T> {
+        let mut coefficients = self.on(Odd).zero_coefficients(c.len());
+        let shape @ Shape { entries, lanes, .. } = coefficients.shape;
+        threads::for_each_chunk(&mut coefficients.data, shape.len(), |aggregate, data| {
+            for (lane, &(parity, site)) in self.aggregates.coarse_sites[aggregate].iter().enumerate() {
+                for (vector, data) in c.iter().zip(data.chunks_mut(2 * entries * lanes)) {
+                    let tiles: &[Tile<T>] = cast_slice(&vector[parity][site * 2 * entries..][..2 * entries]);
+                    let parts = data[lane..].iter_mut().step_by(lanes);
+                    parts.enumerate().for_each(|(n, part)| *part = tiles[n / 2 / TILE][n % 2][n / 2 % TILE]);
+                }
+            }
+        });
+        coefficients
+    }
+}
