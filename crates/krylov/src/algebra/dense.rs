@@ -21,6 +21,17 @@ pub fn symmetric_eigen(matrix: MatRef<'_, f64>) -> Result<(Vec<f64>, Mat<f64>), 
     Ok((eigen.S().column_vector().iter().map(|value| value * scale).collect(), eigen.U().to_owned()))
 }
 
+/// The same for the Hermitian part of a complex matrix.
+pub fn hermitian_eigen(matrix: MatRef<'_, Complex64>) -> Result<(Vec<f64>, Mat<Complex64>), Error> {
+    let n = matrix.nrows();
+    if n == 0 {
+        return Ok((Vec::new(), Mat::new()));
+    }
+    let hermitian = Mat::from_fn(n, n, |i, j| 0.5 * (matrix[(i, j)] + matrix[(j, i)].conj()));
+    let eigen = hermitian.self_adjoint_eigen(Side::Lower).map_err(|_| Error::Dense)?;
+    Ok((eigen.S().column_vector().iter().map(|value| value.re).collect(), eigen.U().to_owned()))
+}
+
 /// The square Q and the square R of a matrix with at least as many rows as columns.
 pub fn full_qr(matrix: MatRef<'_, f64>) -> (Mat<f64>, Mat<f64>) {
     let qr = matrix.qr();

@@ -8,4 +8,4 @@ mod space;
 
 pub use complex::Piece;
 pub use kernels::{dot, update};
-pub use space::{Products, Space, views_mut};
+pub use space::{Products, Space};

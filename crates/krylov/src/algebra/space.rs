@@ -230,7 +230,3 @@ impl<'a, T: Real> Space<'a, T> {
         }
     }
 }
-
-pub fn views_mut<T>(vectors: &mut [Buffer<T>]) -> Vec<&mut [T]> {
-    vectors.iter_mut().map(|vector| &mut vector[..]).collect()
-}

@@ -10,7 +10,7 @@
 use compute::{Buffer, Real};
 use num_complex::Complex64;
 
-use crate::algebra::{Space, dense, views_mut};
+use crate::algebra::{Space, dense};
 use crate::driver::{refuse_preconditioner, run};
 use crate::least_squares;
 use crate::lockstep::{goal, open_systems};
@@ -75,14 +75,14 @@ fn iterate<T: Real>(run: &mut Run<'_, '_, T>, systems: &mut [&mut System<'_, T>]
         space.add_combinations(&mut systems.iter_mut().map(|s| &mut s.x[..]).collect::<Vec<_>>(), &s, |i, j| {
             steps[j][i]
         });
-        space.add_combinations(&mut views_mut(&mut w), &spare, |i, j| -xi[j][i]);
+        space.add_combinations(&mut compute::writable(&mut w), &spare, |i, j| -xi[j][i]);
         let zeta = orthonormalize(space, &mut w, Some(1.0));
 
         spare.truncate(w.len());
         for (new, w) in spare.iter_mut().zip(&w) {
             space.update(new, 0.0, [(1.0, w)]);
         }
-        space.add_combinations(&mut views_mut(&mut spare), &s, |i, j| zeta[i][j].conj());
+        space.add_combinations(&mut compute::writable(&mut spare), &s, |i, j| zeta[i][j].conj());
         std::mem::swap(&mut s, &mut spare);
         spare.truncate(w.len());
         sigma = product(&zeta, &sigma);

@@ -12,3 +12,5 @@ pub mod gcr;
 pub mod lan_dr;
 pub mod minres;
 pub mod minres_dr;
+pub mod norm;
+pub mod ritz;

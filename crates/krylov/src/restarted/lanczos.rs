@@ -6,7 +6,7 @@ use num_complex::Complex64;
 
 use super::orthogonality::{Monitor, Treatment};
 use super::{Projected, Restart};
-use crate::algebra::{Space, dense, dot, update, views_mut};
+use crate::algebra::{Space, dense, dot, update};
 use crate::{DeflationSpace, Error, Options};
 
 pub struct Lanczos<'a, T> {
@@ -191,7 +191,7 @@ impl<'a, T: Real> Lanczos<'a, T> {
                 0.0
             }
         });
-        self.space.rotate(&mut views_mut(&mut self.v), with_step.as_ref(), x);
+        self.space.rotate(&mut compute::writable(&mut self.v), with_step.as_ref(), x);
 
         self.k = k;
         self.j = k;

@@ -96,3 +96,30 @@ fn the_filter_is_chebyshevs_polynomial_in_the_square() {
     };
     assert!(x.iter().zip(entries).all(|(x, lambda)| (x - t(lambda) / t(0.0)).abs() < 1e-12));
 }
+
+#[test]
+fn a_short_lanczos_run_finds_a_lone_outlier_from_below() {
+    let mut entries: Vec<f64> = (0..100_000).map(|i| f64::from(i) / 50_000.0 - 1.0).collect();
+    entries[7] = -1.03;
+    let estimate = krylov::norm_estimate(&diagonal(&entries), 50).unwrap();
+    assert!((1.029..1.03 + 1e-12).contains(&estimate), "{estimate}");
+}
+
+#[test]
+fn ritz_pairs_of_filtered_vectors_are_the_low_pairs_and_their_projection_removes_them_from_an_error() {
+    let low = [0.001, -0.002, 0.004];
+    let entries: Vec<f64> = low.into_iter().chain((0..197).map(|i| 0.5 + f64::from(i) / 400.0)).collect();
+    let a = crate::reflected(&entries);
+    let mut vectors: Vec<_> = (0..5).map(|seed| complex_normal(200, seed)).collect();
+    Chebyshev::new(0.5, 1.0, 60).unwrap().apply(&a, &mut vectors.iter_mut().map(|v| &mut v[..]).collect::<Vec<_>>());
+    let pairs = krylov::ritz_pairs(&a, &vectors.iter().map(|v| &v[..]).collect::<Vec<_>>()).unwrap();
+    assert_eq!(pairs.len(), 3);
+    assert!((0..3).all(|i| (pairs.values()[i] - low[i]).abs() < 1e-12 && pairs.residuals()[i] < 1e-10));
+
+    let x = complex_normal(200, 9);
+    let mut r = x.clone();
+    a.apply(&x, &mut r);
+    let mut z: Vec<Complex64> = (0..200).map(|i| x[i] + vectors[0][i]).collect();
+    krylov::TwoLevel::new(&a, pairs).unwrap().correct(&a, &[&r], &mut [&mut z]).unwrap();
+    assert!(z.iter().zip(&x).all(|(z, x)| (z - x).norm() < 1e-8));
+}
