@@ -1,11 +1,12 @@
 //! All that the program shows. A terminal gets a live status line and the warnings; a batch log gets a plain line for
 //! each step. Rank 0 speaks for all ranks.
 
+use std::cell::Cell;
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+use indicatif::{HumanDuration, ProgressBar, ProgressFinish, ProgressStyle};
 use lattice::World;
 use propagator::Progress;
 use tracing::level_filters::LevelFilter;
@@ -17,6 +18,8 @@ use crate::exit::{self, Exit, Failure, Result};
 pub struct Terminal {
     world: World,
     status: ProgressBar,
+    /// When the set-up at work began.
+    set_up_start: Cell<Option<Instant>>,
 }
 
 impl Terminal {
@@ -45,7 +48,7 @@ impl Terminal {
             .with_writer(move || above.clone());
         let lines = if is_live { lines.without_time().boxed() } else { lines.boxed() };
         tracing_subscriber::registry().with(lines.with_filter(is_shown)).init();
-        Self { world, status }
+        Self { world, status, set_up_start: Cell::new(None) }
     }
 
     /// Replaces the status line. The text is made only if there is one.
@@ -59,8 +62,12 @@ impl Terminal {
     }
 
     pub fn progress(&self, progress: &Progress) {
-        let Progress { method, column, columns, matvecs, residual, cycles, .. } = *progress;
-        if !method.is_empty() {
+        let Progress { method, column, columns, matvecs, residual, cycles, set_up, .. } = *progress;
+        let start = self.set_up_start.get().unwrap_or_else(Instant::now);
+        self.set_up_start.set(set_up.map(|_| start));
+        if let Some(done) = set_up {
+            self.status(|| format!("{method}, setting up: {:.0}%{}", 100.0 * done, time_left(start.elapsed(), done)));
+        } else if !method.is_empty() {
             self.status(|| {
                 let column = if columns > 0 { format!("column {} of {columns}, ", column + 1) } else { String::new() };
                 let cycles =
@@ -97,6 +104,14 @@ impl Terminal {
             Failure::Clap(error) if error.use_stderr() => Exit::BadUsage,
             Failure::Clap(_) => Exit::Done,
         }
+    }
+}
+
+/// Nothing until enough is `done` to tell.
+fn time_left(elapsed: Duration, done: f64) -> String {
+    match done {
+        0.05.. => format!(", about {} left", HumanDuration(elapsed.mul_f64((1.0 - done) / done))),
+        _ => String::new(),
     }
 }
 

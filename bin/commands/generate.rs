@@ -12,7 +12,7 @@ use crate::terminal::Terminal;
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// The lattice size [default with --start: that field's]
+    /// The lattice size [default: that of the field to start from]
     #[arg(long, value_name = "XxYxZxT", required_unless_present = "start")]
     dims: Option<Size>,
     /// Go on from this field instead of a cold start; it is tiled if --dims is a multiple of its size

@@ -192,3 +192,15 @@ fn verify_judges_time_slices_as_the_solve_was_asked_to() {
     sandbox.fails("solve --gauge g --kappa 0.02 --write-precision 32 --out single", 0, &["range of 32-bit"]);
     sandbox.ok("verify single/g");
 }
+
+#[test]
+fn generate_goes_on_from_a_tiled_field() {
+    let sandbox = Sandbox::with_field("4x2x4x2");
+    let plaquette = |name: &str| sandbox.ok_json(&format!("info {name} --json"))["plaquette"].as_f64().unwrap();
+    sandbox.ok("generate --start g --dims 4x4x8x6 --beta 6 --sweeps 0 --out tiled");
+    assert!((plaquette("tiled") - plaquette("g")).abs() < 1e-13);
+    sandbox.ok("generate --start tiled --beta 1 --sweeps 5 --seed 2 --out hot");
+    assert!((plaquette("hot") - 0.06).abs() < 0.02);
+    sandbox.fails("generate --start g --dims 6x2x4x2 --beta 6 --out x", 1, &["6x2x4x2", "multiple of 4x2x4x2"]);
+    sandbox.fails("generate --start missing --beta 6 --out x", 1, &["missing"]);
+}

@@ -268,3 +268,14 @@ fn a_later_job_loads_a_saved_deflation_space() {
         &["another operator"],
     );
 }
+
+#[test]
+fn masses_share_the_multigrid_set_up_of_the_lightest() {
+    let sandbox = Sandbox::with_field("4x4x4x8");
+    sandbox.ok("solve --gauge g --kappa 0.13,0.15 --solver multigrid --write none --out o");
+    let report = sandbox.json("o/g/report.json");
+    let [heavy, light] = [0, 1].map(|i| &report["deflation"][i]);
+    assert_eq!(heavy["multigrid"]["shared_from"], light["kappa"]);
+    assert!(light["multigrid"]["shared_from"].is_null());
+    assert_eq!(sandbox.list("o/g"), [".lock", "report.json"]);
+}

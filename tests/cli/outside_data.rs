@@ -39,7 +39,7 @@ fn every_real_gauge_file_is_read_or_refused() {
 fn every_reference_case_by_every_deflated_method_and_auto() {
     let sandbox = Sandbox::with_outside_data();
     let reference = sandbox.json("data/reference/correlators.json");
-    let solvers = ["auto", "minres-dr", "lan-dr", "lan-dr-indefinite"];
+    let solvers = ["auto", "multigrid", "minres-dr", "lan-dr", "lan-dr-indefinite"];
     for (case, solver) in
         reference["cases"].as_array().unwrap().iter().flat_map(|case| solvers.map(|solver| (case, solver)))
     {

@@ -38,6 +38,7 @@ fn every_split_gives_one_processs_results() {
         (4, "1x1x1x4", "auto"),
         (4, "2x1x1x2", "minres-dr"),
         (4, "1x2x2x1", "auto"),
+        (4, "2x1x2x1", "multigrid"),
     ];
     for (ranks, grid, solver) in splits {
         on_ranks(&sandbox, ranks, 0, &format!("{line} --ranks {grid} --solver {solver} --out {grid}"));
@@ -204,4 +205,20 @@ fn a_callers_communicator_and_rank_map_give_one_processs_solution() {
     let expected = SpinorField::from_fn(&split, |site| expected.sites()[split.region().global_index(site)]);
     assert_eq!(split.region().coords(0), [0, 0, 0, 4 * (2 - world.rank())]);
     assert!(solve(&part).distance(&expected) < 1e-8 * expected.norm());
+}
+
+/// A wrong halo on the coarse level would not change a result, but would take many more steps.
+#[test]
+fn a_multigrid_set_up_goes_between_any_ranks_and_converges_alike_on_them() {
+    let sandbox = Sandbox::with_field("8x8x8x12");
+    let line = "solve --gauge g --kappa 0.156 --source z4:all,dilute=colour --solver multigrid";
+    on_ranks(&sandbox, 2, 0, &format!("{line} --ranks 1x2x1x1 --save-deflation --out made"));
+    sandbox.ok(&format!("{line} --load-deflation made --out one"));
+    on_ranks(&sandbox, 3, 0, &format!("{line} --ranks 1x1x1x3 --load-deflation made --out three"));
+    let [made, one, three] = ["made", "one", "three"].map(|out| sandbox.json(&format!("{out}/g/report.json")));
+    let matvecs = |report: &serde_json::Value| report["noise"][0]["solves"][1]["matvecs"].as_f64().unwrap();
+    for report in [&made, &three] {
+        assert_same_results(report, &one);
+        assert!(matvecs(report) < 1.25 * matvecs(&one), "{} and {}", matvecs(report), matvecs(&one));
+    }
 }

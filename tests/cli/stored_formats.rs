@@ -52,3 +52,17 @@ fn a_newer_format_is_refused_by_its_number() {
 fn a_finished_report_without_slices_is_not_taken_for_one_with_them() {
     sandbox().fails("solve run.toml --slice-tol 1e-8", 1, &["other parameters"]);
 }
+
+#[test]
+fn a_multigrid_set_up() {
+    let sandbox = sandbox();
+    let sample = in_repository("tests/samples/format-2/deflation-k0.12.lime");
+    sandbox.write("set-up", std::fs::read(sample).unwrap());
+    let line = "solve --gauge field.nersc --kappa 0.12 --load-deflation set-up";
+    for solver in ["multigrid", "auto"] {
+        let (printed, log) =
+            expect(0, &sandbox.command(&format!("{line} --solver {solver} --out {solver}")).output().unwrap());
+        assert!(log.contains("loaded a multigrid set-up of 24 vectors") && printed.contains("by multigrid"), "{log}");
+    }
+    sandbox.fails(&format!("{line} --solver minres-dr"), 1, &["made for multigrid"]);
+}

@@ -5,10 +5,11 @@ use propagator::{Method, Source, Task};
 
 pub fn of_task(task: &Task<'_>, method: Method) -> String {
     let basis = task.basis.map(|(m, k)| format!(", basis {m}, keep {k}")).unwrap_or_default();
+    let multigrid = task.near_null_vectors.map(|n| format!(", {n} near-null vectors")).unwrap_or_default();
     let undeflated =
         task.memory_undeflated.map(|less| format!(" ({less} if auto does not deflate)")).unwrap_or_default();
     format!(
-        "{} ({}) -> {}\n  {} solves by {}, {} at a time{basis}\n  memory {} a process{undeflated}\n  disk {}, and {} more while running",
+        "{} ({}) -> {}\n  {} solves by {}, {} at a time{basis}{multigrid}\n  memory {} a process{undeflated}\n  disk {}, and {} more while running",
         task.gauge_file.display(),
         task.dims,
         task.folder.display(),

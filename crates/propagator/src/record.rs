@@ -1,6 +1,6 @@
 //! What a solver says of its work.
 
-use lattice::Action;
+use lattice::{Action, Dims};
 use serde::{Deserialize, Serialize};
 
 /// One linear solve.
@@ -22,7 +22,7 @@ pub struct Solve {
     pub history: Vec<(usize, f64)>,
 }
 
-/// A deflation space.
+/// A deflation space, or a multigrid set-up, whose pairs are those of the coarse level if it is deflated.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Deflation {
@@ -43,4 +43,42 @@ pub struct Deflation {
     pub residuals: Vec<f64>,
     /// Trouble in the making.
     pub warnings: Vec<String>,
+    /// Set for a multigrid set-up.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub multigrid: Option<Multigrid>,
+}
+
+impl Deflation {
+    pub(crate) fn of_multigrid(action: &Action, multigrid: Multigrid) -> Self {
+        Self {
+            kappa: action.kappa(),
+            action: Some(*action),
+            squared: false,
+            basis: 0,
+            cycles: 0,
+            eigenvalues: Vec::new(),
+            residuals: Vec::new(),
+            warnings: Vec::new(),
+            multigrid: Some(multigrid),
+        }
+    }
+
+    /// The fine vectors that store it.
+    pub(crate) fn stored_vectors(&self) -> usize {
+        self.multigrid.as_ref().map_or(self.eigenvalues.len(), |multigrid| multigrid.vectors)
+    }
+}
+
+/// The sizes of a multigrid set-up.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Multigrid {
+    /// The near-null vectors.
+    pub vectors: usize,
+    /// The coarse lattice, which has one site for each aggregate.
+    pub coarse_dims: Dims,
+    /// The κ that the vectors were made for, if that is another.
+    pub shared_from: Option<f64>,
+    /// Whether `auto` chose multigrid.
+    pub chosen_by_auto: bool,
 }

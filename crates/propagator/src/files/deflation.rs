@@ -1,4 +1,4 @@
-//! A deflation space on disk: a SciDAC file with one Dirac field for each vector. The vectors live on the odd sites,
+//! A deflation space or multigrid set-up on disk: a SciDAC file with one Dirac field for each vector. The vectors live on the odd sites,
 //! which are stored in natural order as a lattice half as long in x.
 
 use std::path::{Path, PathBuf};
@@ -11,7 +11,10 @@ use super::{Info, from_info, write_spinor_field};
 use crate::record::Deflation;
 use crate::{Error, Result};
 
-const FORMAT: u32 = 1;
+/// Eigenvectors.
+const PAIRS_FORMAT: u32 = 1;
+/// Near-null vectors, which a reader of the first format would mistake for those.
+const MULTIGRID_FORMAT: u32 = 2;
 
 #[derive(Serialize, Deserialize)]
 struct Header {
@@ -32,16 +35,19 @@ pub fn write<T>(
 ) -> Result<()> {
     let number = if size_of::<T>() == 4 { Number::F32_BIG } else { Number::F64_BIG };
     let lattice = gauge.lattice();
-    let header =
-        Info::of(&Header { format: FORMAT, links: gauge.fingerprint(), action: *action, space: summary.clone() });
+    let (format, kind) = match summary.multigrid {
+        Some(_) => (MULTIGRID_FORMAT, "nearNullVector"),
+        None => (PAIRS_FORMAT, "eigenvector"),
+    };
+    let header = Info::of(&Header { format, links: gauge.fingerprint(), action: *action, space: summary.clone() });
     let mut writer = ScidacWriter::create(
         path,
         &lattice.region().checkerboard(),
         lattice.world(),
         &header.inside(Element::new("deflationSpace")),
     )?;
-    for index in 0..summary.eigenvalues.len() {
-        write_spinor_field(&mut writer, &vector(index), number, &Element::new("eigenvector").with("index", index))?;
+    for index in 0..summary.stored_vectors() {
+        write_spinor_field(&mut writer, &vector(index), number, &Element::new(kind).with("index", index))?;
     }
     Ok(writer.finish().commit()?)
 }
@@ -57,28 +63,41 @@ pub struct Stored {
 impl Stored {
     /// Collective.
     pub fn open(path: &Path, gauge: &GaugeField, action: &Action) -> Result<Self> {
+        Self::open_if(path, gauge, |stored| stored == action)
+    }
+
+    /// Collective: the same for a file of any mass.
+    pub fn open_for_any_mass(path: &Path, gauge: &GaugeField, action: &Action) -> Result<Self> {
+        Self::open_if(path, gauge, |stored| {
+            let mut shifted = *stored;
+            shifted.mass = action.mass;
+            shifted == *action
+        })
+    }
+
+    fn open_if(path: &Path, gauge: &GaugeField, fits: impl Fn(&Action) -> bool) -> Result<Self> {
         let lattice = *gauge.lattice();
         let links = gauge.fingerprint();
         let open = || {
             let file = ScidacFile::open(path)?;
-            let header: Header = from_info(path, &file, "deflation space", FORMAT)?;
+            let header: Header = from_info(path, &file, "deflation space", MULTIGRID_FORMAT)?;
             let space = header.space;
-            let pairs = file.shapes().len();
+            let vectors = file.shapes().len();
             let problem = if header.links != links {
                 format!("this deflation space was made for another gauge field ({}, not {links})", header.links)
-            } else if header.action != *action {
+            } else if !fits(&header.action) {
                 format!(
                     "this deflation space was made for another operator (kappa {}, {:?})",
                     space.kappa, header.action
                 )
-            } else if space.eigenvalues.len() != pairs || space.residuals.len() != pairs {
-                format!("it holds {pairs} of {} vectors; is it truncated?", space.eigenvalues.len())
+            } else if space.stored_vectors() != vectors || space.residuals.len() != space.eigenvalues.len() {
+                format!("it holds {vectors} of {} vectors; is it truncated?", space.stored_vectors())
             } else {
                 return Ok(Self {
                     path: path.into(),
                     file,
                     lattice,
-                    summary: Deflation { action: Some(*action), ..space },
+                    summary: Deflation { action: Some(header.action), ..space },
                 });
             };
             Err(Error::file(path, problem))
@@ -95,13 +114,13 @@ impl Stored {
         Error::file(&self.path, format!("this deflation space was made for {stored}, not {needed}"))
     }
 
-    /// Collective: hands each value, residual norm and vector to `take`.
-    pub fn read_pairs(&self, mut take: impl FnMut(f64, f64, &[Spinor])) -> Result<()> {
+    /// Collective: hands the first `count` vectors to `take`, each with its number.
+    pub fn read_vectors(&self, count: usize, mut take: impl FnMut(usize, &[Spinor])) -> Result<()> {
         let region = self.lattice.region().checkerboard();
         let mut vector = Buffer::zeros(region.volume());
-        for (index, (&value, &residual)) in self.summary.eigenvalues.iter().zip(&self.summary.residuals).enumerate() {
+        for index in 0..count {
             self.file.read(index, &region, self.lattice.world(), &mut vector)?;
-            take(value, residual, &vector);
+            take(index, &vector);
         }
         Ok(())
     }

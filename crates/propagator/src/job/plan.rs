@@ -40,6 +40,8 @@ pub struct Task<'a> {
     pub solves: usize,
     /// The paper's m and k, if deflation may be used.
     pub basis: Option<(usize, usize)>,
+    /// The near-null vectors, if multigrid may be used.
+    pub near_null_vectors: Option<usize>,
     /// The columns solved in lockstep.
     pub block: usize,
     /// The most memory that a process will hold.
@@ -177,6 +179,7 @@ impl Job {
             dims,
             solves: columns * parameters.actions.len(),
             basis: resources.basis,
+            near_null_vectors: resources.near_null_vectors,
             block: resources.block,
             memory: with_ape_links(resources.memory),
             memory_undeflated: resources.memory_undeflated.map(with_ape_links),

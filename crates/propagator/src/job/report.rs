@@ -10,7 +10,7 @@ use lattice::{Action, Complex64, Coords};
 use serde::{Deserialize, Serialize};
 
 use crate::files::from_json;
-pub use crate::record::{Deflation, Solve};
+pub use crate::record::{Deflation, Multigrid, Solve};
 use crate::{Bytes, Correlators, Error, NoiseSums, Parameters, Pcac, Result, Source};
 
 /// The name of a report in its folder.

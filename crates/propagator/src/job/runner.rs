@@ -10,7 +10,7 @@ use super::journal::{Journal, Opened};
 use super::plan::naming;
 use super::steps::{Steps, Watcher, stop_if_asked};
 use super::work::{self, Product, Quark};
-use super::{Status, Task, names};
+use super::{Status, Task};
 use crate::{Error, Progress, QuarkSmearing, Result, Solver, Source};
 
 impl Task<'_> {
@@ -40,8 +40,13 @@ fn run(task: &Task<'_>, watcher: Watcher<'_>) -> Result<Status> {
     let smearing = QuarkSmearing::new(&gauge, parameters.smear, parameters.ape)?;
     let quarks = work::quarks(parameters, &Source::place_all(&parameters.sources, &gauge));
     journal.clock.charge("sources");
-    for quark in &quarks {
-        let outcome = run_quark(task, quark, &smearing, &mut journal, watcher);
+    let mut order: Vec<&Quark> = quarks.iter().collect();
+    if task.near_null_vectors.is_some() {
+        // The near-null vectors of a light quark serve the heavier ones, but not the other way round.
+        order.sort_by(|a, b| a.action.mass.total_cmp(&b.action.mass));
+    }
+    for (turn, quark) in order.iter().enumerate() {
+        let outcome = run_quark(task, quark, &order[..turn], &smearing, &mut journal, watcher);
         if let Err(Error::Stopped) = outcome {
             journal.save()?;
         }
@@ -53,6 +58,7 @@ fn run(task: &Task<'_>, watcher: Watcher<'_>) -> Result<Status> {
 fn run_quark(
     task: &Task<'_>,
     quark: &Quark,
+    earlier: &[&Quark],
     smearing: &QuarkSmearing<'_>,
     journal: &mut Journal,
     watcher: Watcher<'_>,
@@ -65,9 +71,11 @@ fn run_quark(
     stop_if_asked(task.job.read.world, watcher)?;
     let parameters = &task.job.parameters;
     let solver = Solver::expecting(task.columns, smearing.gauge(), action, &task.solver_options)?;
-    let space_file = journal.folder.deflation_path(&quark.space_name, parameters.save_deflation);
+    let file_of = |quark: &Quark| journal.folder.deflation_path(&quark.space_name, parameters.save_deflation);
+    let space_file = file_of(quark);
+    let earlier_files: Vec<_> = earlier.iter().map(|quark| file_of(quark)).collect();
     let mut steps = Steps { parameters, solver, smearing, journal, space_file, columns_left, watcher };
-    steps.take_up_space(task.given_deflation(action))?;
+    steps.take_up_space(task.given_deflation(action), &earlier_files)?;
     for product in products {
         if steps.journal.columns_left(action, product) > 0 {
             info!("kappa {}, source {}", action.kappa(), product.source());
@@ -81,5 +89,9 @@ fn run_quark(
     if let Some(warning) = solver.clover_warning().filter(|_| journal.report.solves().any(|solve| !solve.converged)) {
         journal.warn(warning);
     }
-    journal.folder.drop_checkpoints(names::DEFLATION)
+    match solver.deflation().and_then(|space| space.multigrid.as_ref()) {
+        // Later masses may share it.
+        Some(_) => Ok(()),
+        None => journal.folder.drop_checkpoints(&quark.space_name),
+    }
 }

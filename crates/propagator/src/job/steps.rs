@@ -9,7 +9,7 @@ use tracing::{info, warn};
 
 use super::Parameters;
 use super::journal::Journal;
-use super::report::{NoiseReport, PropagatorReport, Solve};
+use super::report::{Deflation, NoiseReport, PropagatorReport, Solve};
 use super::work::{NamedPropagator, Need};
 use crate::{Error, FileFormat, NoiseSums, PreparedSource, Progress, Propagator, QuarkSmearing, Result};
 use crate::{RightHandSide, Solved, Solver, Source, WriteOptions};
@@ -41,12 +41,13 @@ impl Steps<'_, '_> {
         self.solver.gauge().lattice().world()
     }
 
-    /// Loads the deflation space that is `given`, or else one that an earlier run left.
-    pub fn take_up_space(&mut self, given: Option<PathBuf>) -> Result<()> {
+    /// Loads the deflation space that is `given`, or else one that an earlier run left. Failing that, the solver
+    /// is offered the set-ups of `other_masses`.
+    pub fn take_up_space(&mut self, given: Option<PathBuf>, other_masses: &[PathBuf]) -> Result<()> {
         self.solver.expect(self.columns_left);
         if let Some(given) = given {
             self.solver.load_deflation(&given)?;
-            if self.parameters.save_deflation {
+            if self.parameters.save_deflation && self.solver.deflation().is_some() {
                 self.solver.save_deflation(&self.space_file)?;
             }
         } else if self.parameters.solver.method.can_deflate()
@@ -56,10 +57,17 @@ impl Steps<'_, '_> {
             warn!("{error}; making that deflation space again");
         }
         if let Some(space) = self.solver.deflation() {
-            info!("loaded a deflation space of {} pairs", space.eigenvalues.len());
+            match &space.multigrid {
+                Some(multigrid) => info!("loaded a multigrid set-up of {} vectors", multigrid.vectors),
+                None => info!("loaded a deflation space of {} pairs", space.eigenvalues.len()),
+            }
             self.journal.note_deflation(space);
-        } else if self.parameters.save_deflation {
-            self.solver.insist_on_deflation();
+        } else {
+            // A file that is missing or does not suit only means that this mass makes its own.
+            let _ = other_masses.iter().find(|file| self.solver.share_set_up(file).is_ok());
+            if self.parameters.save_deflation {
+                self.solver.insist_on_deflation();
+            }
         }
         self.journal.note_isa(self.solver.isa());
         self.journal.clock.charge("operator");
@@ -196,12 +204,17 @@ impl Steps<'_, '_> {
         let sides =
             source.columns(columns)?.into_iter().zip(guesses).map(|(b, guess)| RightHandSide::with_guess(b, guess));
         self.journal.clock.charge("sources");
-        let had_space = self.solver.deflation().is_some();
+        let is_multigrid = |space: &Deflation| space.multigrid.is_some();
+        let kind_before = self.solver.deflation().map(is_multigrid);
         self.solver.expect(self.columns_left);
         let solved = self.solver.solve_watched(sides, &mut *self.watcher);
         self.journal.clock.charge("solve");
-        if let Some(space) = self.solver.deflation().filter(|_| !had_space) {
-            self.solver.save_deflation(&self.space_file)?;
+        if let Some(space) = self.solver.deflation() {
+            let is_stored_elsewhere = space.multigrid.as_ref().is_some_and(|multigrid| multigrid.shared_from.is_some());
+            if kind_before != Some(is_multigrid(space)) && (self.parameters.save_deflation || !is_stored_elsewhere) {
+                self.solver.save_deflation(&self.space_file)?;
+                self.journal.clock.charge("checkpoint");
+            }
             self.journal.note_deflation(space);
         }
         let solved = solved?;

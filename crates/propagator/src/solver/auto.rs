@@ -1,62 +1,110 @@
-//! `auto`: BiCGStab while it stays on course to beat deflation, and the paper's method from then on.
+//! `auto`: every strategy is on trial against the cheapest of those not yet tried, and BiCGStab goes first.
 //!
-//! It goes by counts and never by clocks, so a run repeats bit for bit.
+//! The pace of the strategy on trial is observed, and only its rival's cost is an estimate. It goes by counts and
+//! never by clocks, so a run repeats bit for bit.
 
-use lattice::Dims;
 use tracing::info;
 
-use super::strategies::{Family, Kind, Recurrence, break_even};
-use super::strategy::Sizes;
-use super::watch::{Budget, Halt, Milestone};
+use super::pace::Budget;
+use super::rivals::Rival;
+use super::strategies::{Kind, Recurrence};
+use super::watch::Halt;
 
-/// What `auto` deflates with.
-pub const DEFLATED: Kind = Kind::Deflated(Family::Cgls);
+/// A set-up that has been paid for is given up only at this many times the matvecs expected of it.
+const PATIENCE: f64 = 3.0;
+/// BiCGStab slows down as it goes, so it is taken back only at this many times its early forecast.
+const SLOWING: f64 = 2.0;
 
-/// The chooser, for as long as BiCGStab is on trial.
-#[derive(Clone, Copy)]
 pub struct Auto {
-    pub dims: Dims,
-    pub sizes: Sizes,
-    pub tolerance: f64,
+    pub untried: Vec<Rival>,
+    has_begun: bool,
+    /// `None` during BiCGStab's first trial.
+    pub on_trial: Option<Rival>,
+    tolerance: f64,
 }
 
 impl Auto {
-    /// What BiCGStab may take for a column before deflation would be cheaper.
-    pub fn budget(&self, columns_left: usize) -> Budget {
-        Budget {
-            matvecs: break_even(self.dims, self.sizes.keep, columns_left, self.tolerance),
-            tolerance: self.tolerance,
-        }
+    pub fn new(untried: Vec<Rival>, tolerance: f64) -> Self {
+        Self { untried, has_begun: false, on_trial: None, tolerance }
     }
 
-    /// The strategy to change to after a round of BiCGStab, if any.
-    pub fn review(&self, halt: Option<Halt>, has_stalled: bool, columns_left: usize) -> Option<Kind> {
-        let reason = match halt {
-            Some(Halt::TooSlow(Milestone { matvecs, residual })) => {
-                let budget = self.budget(columns_left).matvecs;
-                format!("bicgstab is at {residual:.0e} after {matvecs} matvecs of the {budget:.0} it may take")
-            }
-            _ if has_stalled => "bicgstab has stalled".into(),
-            _ => return None,
+    /// Whether the round that now begins takes one column. The first does if the rival is multigrid, which gains
+    /// little from what BiCGStab has reached.
+    pub fn take_trial_on_one_column(&mut self, columns: usize) -> bool {
+        let is_first = !std::mem::replace(&mut self.has_begun, true);
+        is_first
+            && Rival::cheapest(&self.untried, columns).is_some_and(|rival| matches!(rival.kind, Kind::Multigrid(_)))
+    }
+
+    /// What the strategy on trial may take, if it has a rival.
+    pub fn budget(&self, columns: usize) -> Option<Budget> {
+        let rival = Rival::cheapest(&self.untried, columns)?;
+        let (least, unit) = self.on_trial.map_or((0.0, 1.0), |own| (PATIENCE * own.per_column, own.per_matvec));
+        let per_column = rival.per_column.max(least) / unit;
+        Some(Budget { set_up: rival.set_up / unit, per_column, columns: columns as f64, tolerance: self.tolerance })
+    }
+
+    /// The strategy to change to after a round of `method`, if any.
+    pub fn review(&mut self, method: &str, halt: Option<Halt>, has_stalled: bool, columns: usize) -> Option<Kind> {
+        let Some(Halt::TooSlow(forecast)) = halt else {
+            return has_stalled.then(|| self.successor(&format!("{method} has stalled"), columns));
         };
-        Some(self.successor(&reason, columns_left))
+        let is_first_trial = self.on_trial.is_none();
+        let successor = self.successor(&format!("{method} would take {forecast:.0} matvecs a column"), columns);
+        if is_first_trial {
+            self.untried.push(Rival {
+                kind: Kind::Bicgstab,
+                set_up: 0.0,
+                per_column: SLOWING * forecast,
+                per_matvec: 1.0,
+            });
+        }
+        Some(successor)
     }
 
-    pub fn successor(&self, reason: &str, columns_left: usize) -> Kind {
-        let Sizes { basis, keep, .. } = self.sizes;
-        if keep == 0 {
-            info!("auto: minres, as {reason}, and the memory allowed holds no basis");
-            return Kind::Plain(Recurrence::Minres);
+    /// Minres is the last resort: it is slow, but cannot fail.
+    pub fn successor(&mut self, reason: &str, columns: usize) -> Kind {
+        self.on_trial = Rival::cheapest(&self.untried, columns);
+        let kind = self.on_trial.map_or(Kind::Plain(Recurrence::Minres), |rival| rival.kind);
+        self.untried.retain(|rival| rival.kind != kind);
+        match self.on_trial {
+            Some(rival) => info!(
+                "auto: {} for {columns} columns at about {:.0} matvecs each, as {reason}",
+                kind.name(),
+                rival.cost(columns)
+            ),
+            None => info!("auto: minres, as {reason}, and the memory allowed holds no other set-up"),
         }
-        info!("auto: minres-dr({basis},{keep}) for {columns_left} columns, as {reason}");
-        DEFLATED
+        kind
     }
 
     /// Says why BiCGStab stays after the first block, whose first column took `spent` matvecs.
-    pub fn confirm(&self, spent: usize, columns_left: usize) {
-        let budget = self.budget(columns_left).matvecs;
-        info!(
-            "auto: bicgstab, as it took {spent} matvecs and deflation pays for {columns_left} columns only above {budget:.0}"
-        );
+    pub fn confirm(&self, spent: usize, columns: usize) {
+        if let Some(rival) = Rival::cheapest(&self.untried, columns).filter(|_| self.on_trial.is_none()) {
+            let cost = rival.cost(columns);
+            info!(
+                "auto: bicgstab, as it took {spent} matvecs and {} for {columns} columns would take about {cost:.0} each",
+                rival.kind.name()
+            );
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::strategies::Family;
+    use super::*;
+
+    #[test]
+    fn a_set_up_that_does_not_pay_is_given_up_for_the_next_cheapest_and_at_last_for_minres() {
+        let [cheap, dear] = [Family::Cgls, Family::Minres].map(Kind::Deflated);
+        let rival = |kind, set_up| Rival { kind, set_up, per_column: 400.0, per_matvec: 1.0 };
+        let mut auto = Auto::new(vec![rival(dear, 60_000.0), rival(cheap, 2400.0)], 1e-10);
+        assert_eq!(auto.review("bicgstab", None, false, 12), None);
+        assert_eq!(auto.review("bicgstab", Some(Halt::TooSlow(1000.0)), false, 12), Some(cheap));
+        assert_eq!(auto.budget(12).map(|budget| budget.allowance(0.0)), Some(2000.0));
+        assert_eq!(auto.review("d-cgls", Some(Halt::TooSlow(3000.0)), false, 12), Some(Kind::Bicgstab));
+        assert_eq!(auto.review("bicgstab", Some(Halt::Stalled), true, 12), Some(dear));
+        assert_eq!(auto.review("d-minres", Some(Halt::Stalled), true, 12), Some(Kind::Plain(Recurrence::Minres)));
     }
 }

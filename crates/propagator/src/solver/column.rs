@@ -67,6 +67,8 @@ pub struct Column {
     /// Set once `residual` is good enough while some time slice is not.
     tail: Option<Tail>,
     pub matvecs: usize,
+    /// Those of them that went into a set-up which needed no column.
+    set_up_matvecs: usize,
     pub method: &'static str,
     /// Whether a set-up was made on this column, whose method then stays its name.
     pub made_set_up: bool,
@@ -105,6 +107,7 @@ impl Column {
             residual,
             tail: None,
             matvecs: 0,
+            set_up_matvecs: 0,
             method,
             made_set_up: false,
             idle_rounds: 0,
@@ -123,6 +126,16 @@ impl Column {
         rescale(&mut self.work, self.scale);
         Self::judge_proposals(dirac, &mut [self]);
         self.idle_rounds = 0;
+    }
+
+    pub fn charge_set_up(&mut self, matvecs: usize) {
+        self.matvecs += matvecs;
+        self.set_up_matvecs += matvecs;
+    }
+
+    /// The matvecs that count against its limit.
+    pub fn own_matvecs(&self) -> usize {
+        self.matvecs - self.set_up_matvecs
     }
 
     pub fn is_solved(&self) -> bool {

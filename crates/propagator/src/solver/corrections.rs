@@ -4,6 +4,8 @@
 //! A correction is kept only if it helps. After a round that does not halve a residual, the next is in double
 //! precision, and if that gains nothing either the column is given up.
 
+use tracing::warn;
+
 use super::SolverOptions;
 use super::accuracy::Accuracy;
 use super::auto::Auto;
@@ -12,7 +14,8 @@ use super::round::Round;
 use super::strategies::{Kind, Operators};
 use super::strategy::{Settings, Strategy};
 use super::watch::{Watch, Watcher};
-use crate::{Error, Result};
+use crate::files::deflation::Stored;
+use crate::{Error, Method, Result};
 
 /// Below this residual, a round that gains nothing has met rounding, which is not the method's fault.
 const ROUNDING: f64 = 1e-13;
@@ -24,6 +27,8 @@ pub struct Corrections {
     pub strategy: Box<dyn Strategy>,
     /// Set while `auto` may yet change the strategy.
     pub chooser: Option<Auto>,
+    /// The multigrid set-up of another mass, for when multigrid is chosen.
+    pub shared: Option<Stored>,
     pub columns_done: usize,
     /// As far as known, with those in hand.
     pub columns_left: usize,
@@ -36,7 +41,14 @@ impl Corrections {
 
     pub fn change_to(&mut self, kind: Kind) {
         self.strategy = kind.build(&self.operators, self.settings);
-        self.chooser = None;
+        if kind.name() == Method::Minres {
+            self.chooser = None;
+        }
+        if let Some(Err(error)) =
+            self.shared.take_if(|_| kind.name() == Method::Multigrid).map(|stored| self.strategy.load(&stored))
+        {
+            warn!("{error}; making a multigrid set-up for this mass");
+        }
     }
 
     /// Collective: solves a block of columns together.
@@ -49,17 +61,17 @@ impl Corrections {
 
         let mut watch = Watch::new(watcher, dirac.lattice(), self.columns_done + self.columns_left);
         loop {
-            columns[0].matvecs += self.strategy.prepare(&mut watch)?;
             let limit = self.options.max_matvecs;
             let is_open =
-                |column: &&mut Column| !column.is_solved() && column.idle_rounds < 2 && column.matvecs < limit;
-            let open: Vec<&mut Column> = columns.iter_mut().filter(is_open).collect();
+                |column: &&mut Column| !column.is_solved() && column.idle_rounds < 2 && column.own_matvecs() < limit;
+            let mut open: Vec<&mut Column> = columns.iter_mut().filter(is_open).collect();
             if open.is_empty() {
                 break;
             }
+            open[0].charge_set_up(self.strategy.prepare(&mut watch)?);
             self.round(open, &mut watch)?;
         }
-        if let Some(chooser) = self.chooser.filter(|_| self.columns_done == 0) {
+        if let Some(chooser) = self.chooser.as_ref().filter(|_| self.columns_done == 0) {
             chooser.confirm(columns[0].matvecs, self.columns_left);
         }
         self.columns_done += columns.len();
@@ -70,7 +82,9 @@ impl Corrections {
     fn round(&mut self, mut columns: Vec<&mut Column>, watch: &mut Watch<'_>) -> Result<()> {
         let outer = &self.operators.double;
         let makes_set_up = self.strategy.sets_up_on_a_column();
-        if makes_set_up {
+        if makes_set_up
+            || self.chooser.as_mut().is_some_and(|chooser| chooser.take_trial_on_one_column(self.columns_left))
+        {
             columns.truncate(1);
         }
         let needs_double = !makes_set_up && columns.iter().any(|column| column.idle_rounds > 0);
@@ -78,8 +92,8 @@ impl Corrections {
         let strategy = in_double.as_mut().unwrap_or(&mut self.strategy);
         let method = strategy.name();
         // A tail takes its many matvecs for its depth, not for low modes.
-        let chooser = self.chooser.filter(|_| !columns.iter().any(|column| column.is_in_tail()));
-        watch.begin_round(method, &columns, chooser.map(|chooser| chooser.budget(self.columns_left)));
+        let chooser = self.chooser.as_ref().filter(|_| !columns.iter().any(|column| column.is_in_tail()));
+        watch.begin_round(method, &columns, chooser.and_then(|chooser| chooser.budget(self.columns_left)));
 
         let SolverOptions { tolerance, max_matvecs, .. } = self.options;
         let columns_left = self.columns_left;
@@ -92,13 +106,17 @@ impl Corrections {
             column.made_set_up = makes_set_up;
         }
 
-        let has_stalled = columns.iter().any(|c| c.idle_rounds > 0 && c.residual > ROUNDING && !c.is_in_tail());
-        let successor = self.chooser.and_then(|chooser| chooser.review(watch.halt, has_stalled, self.columns_left));
+        let is_excused =
+            |column: &Column| column.residual <= ROUNDING || column.is_in_tail() || column.own_matvecs() >= max_matvecs;
+        let has_stalled = columns.iter().any(|column| column.idle_rounds > 0 && !is_excused(column));
+        let served_set_up = makes_set_up || self.strategy.is_adding_to_set_up();
+        let chooser = self.chooser.as_mut().filter(|_| !served_set_up);
+        let successor = chooser.and_then(|chooser| chooser.review(method, watch.halt, has_stalled, self.columns_left));
         if let Some(kind) = successor {
             self.change_to(kind);
         }
         // A new method starts with a clean record.
-        if makes_set_up || successor.is_some() {
+        if served_set_up || successor.is_some() {
             columns.iter_mut().for_each(|column| column.idle_rounds = 0);
         }
         Ok(())

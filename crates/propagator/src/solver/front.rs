@@ -7,8 +7,12 @@ use std::sync::Arc;
 use compute::Recycling;
 use lattice::{Action, GaugeField, SpinorField};
 
-use super::auto::{self, Auto};
+use tracing::warn;
+
+use super::auto::Auto;
 use super::corrections::Corrections;
+use super::multigrid::Shape;
+use super::rivals::{self, Rival};
 use super::strategies::{Kind, Operators};
 use super::strategy::Settings;
 use super::{Method, Progress, Resources, RightHandSide, Solved, SolverOptions};
@@ -65,12 +69,19 @@ impl<'g> Solver<'g> {
 
     fn on(gauge: Field<'g>, columns: usize, action: &Action, options: &SolverOptions) -> Result<Self> {
         let sizes = Resources::needed(columns, gauge.lattice(), action, options)?.sizes;
-        let settings = Settings { action: *action, sizes, reorthogonalization: options.reorthogonalization };
+        let settings = Settings {
+            action: *action,
+            sizes,
+            reorthogonalization: options.reorthogonalization,
+            is_auto: options.method == Method::Auto,
+        };
         let operators = Operators::new(&gauge, action, options)?;
-        let chooser = Auto { dims: gauge.lattice().dims(), sizes, tolerance: options.tolerance };
+        let untried = Rival::all(gauge.lattice().dims(), sizes, options.tolerance);
+        let chooser = Auto::new(untried, options.tolerance);
         let corrections = Corrections {
-            strategy: Kind::of(options.method).build(&operators, settings),
-            chooser: (options.method == Method::Auto).then_some(chooser),
+            strategy: Kind::of(options.method, sizes).build(&operators, settings),
+            chooser: settings.is_auto.then_some(chooser),
+            shared: None,
             operators,
             options: options.clone(),
             settings,
@@ -192,16 +203,17 @@ impl<'g> Solver<'g> {
         })
     }
 
-    /// The deflation space, once there is one.
+    /// The deflation space or multigrid set-up, once there is one.
     pub fn deflation(&self) -> Option<&Deflation> {
         self.corrections.strategy.space()
     }
 
     /// Makes `auto` build a deflation space, so that there is one to save.
     pub fn insist_on_deflation(&mut self) {
-        if let Some(chooser) = self.corrections.chooser {
+        if let Some(chooser) = self.corrections.chooser.as_mut().filter(|chooser| chooser.on_trial.is_none()) {
             let kind = chooser.successor("the deflation space is to be saved", self.corrections.columns_left);
             self.corrections.change_to(kind);
+            self.corrections.chooser = None;
         }
     }
 
@@ -217,11 +229,52 @@ impl<'g> Solver<'g> {
             return Err(Error::file(path, format!("solver {method} cannot take a deflation space now")));
         }
         let stored = Stored::open(path, &self.gauge, self.action())?;
-        let kind = if method == Method::Auto { auto::DEFLATED } else { Kind::of(method) };
+        let sizes = self.corrections.settings.sizes;
+        let kind = match (method, &stored.summary.multigrid) {
+            (Method::Auto, None) => rivals::DEFLATED,
+            (Method::Auto, Some(_)) => Kind::Multigrid(sizes.multigrid.map_or_else(|| self.multigrid_shape(), Ok)?),
+            // What `auto` stored has always suited these two.
+            (Method::MinresDr | Method::LanDrIndefinite, Some(made)) if made.chosen_by_auto => {
+                warn!("{} holds a multigrid set-up, so {method} makes its own deflation space", path.display());
+                return Ok(());
+            }
+            _ => Kind::of(method, sizes),
+        };
         let mut strategy = kind.build(&self.corrections.operators, self.corrections.settings);
         strategy.load(&stored)?;
         self.corrections.strategy = strategy;
         self.corrections.chooser = None;
+        Ok(())
+    }
+
+    /// What `--solver multigrid` would take, where `auto` had set no memory aside for it.
+    fn multigrid_shape(&self) -> Result<Shape> {
+        let options = SolverOptions { method: Method::Multigrid, ..self.corrections.options.clone() };
+        let resources =
+            Resources::needed(self.corrections.columns_left, self.gauge.lattice(), self.action(), &options)?;
+        Ok(resources.sizes.multigrid.expect("multigrid is given its sizes"))
+    }
+
+    /// Offers the stored multigrid set-up of another mass, best a lighter one. If multigrid is used, it takes its
+    /// near-null vectors from there, which spares most of its set-up. Any other file is refused.
+    pub fn share_set_up(&mut self, path: &Path) -> Result<()> {
+        let stored = Stored::open_for_any_mass(path, &self.gauge, self.action())?;
+        if stored.summary.multigrid.is_none() {
+            return Err(stored.refuse("another solver", "multigrid"));
+        }
+        if self.deflation().is_some() {
+            return Ok(());
+        }
+        let corrections = &mut self.corrections;
+        if corrections.options.method == Method::Multigrid {
+            return corrections.strategy.load(&stored);
+        }
+        corrections
+            .chooser
+            .iter_mut()
+            .flat_map(|chooser| &mut chooser.untried)
+            .for_each(Rival::spare_near_null_vectors);
+        corrections.shared = Some(stored);
         Ok(())
     }
 }

@@ -1,15 +1,19 @@
 //! Solves M x = b for many b with one Dirac operator.
 //!
 //! [`corrections`] is the one loop, in `f64`. In each [`round`] of it a [`strategy`] gives a rough solution for the
-//! residual. [`strategies`] has one file for each, and [`auto`] chooses among them. [`front`] is the public face.
+//! residual. [`strategies`] has one file for each, and [`auto`] chooses among them by
+//! their [`pace`] and the cost of their [`rivals`]. [`multigrid`] has the parts of the largest. [`front`] is the public face.
 
 mod accuracy;
 mod auto;
 mod column;
 mod corrections;
 mod front;
+mod multigrid;
 mod options;
+mod pace;
 mod resources;
+mod rivals;
 mod round;
 mod strategies;
 mod strategy;

@@ -13,7 +13,7 @@ use crate::{Bytes, Error, Result};
 #[strum(serialize_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Method {
-    /// BiCGStab while that is cheaper, else Minres-DR.
+    /// BiCGStab while that is cheaper, else Minres-DR or multigrid.
     Auto,
     /// Minres-DR on Q for the first column, D-Minres for the others.
     MinresDr,
@@ -29,6 +29,8 @@ pub enum Method {
     Bicgstab,
     /// Block CG on Q², twelve columns at a time.
     BlockCg,
+    /// Two-level multigrid, deflated on the coarse level.
+    Multigrid,
 }
 
 impl Method {
@@ -36,9 +38,9 @@ impl Method {
     #[doc(hidden)]
     pub const NAMES: &[&str] = <Self as strum::VariantNames>::VARIANTS;
 
-    /// Whether it can make, store and load a deflation space.
+    /// Whether it can make, store and load a deflation space or a multigrid set-up.
     pub fn can_deflate(self) -> bool {
-        matches!(self, Self::Auto | Self::MinresDr | Self::LanDr | Self::LanDrIndefinite)
+        matches!(self, Self::Auto | Self::MinresDr | Self::LanDr | Self::LanDrIndefinite | Self::Multigrid)
     }
 }
 

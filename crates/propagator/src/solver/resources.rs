@@ -6,7 +6,8 @@
 
 use lattice::{Action, Lattice};
 
-use super::auto;
+use super::multigrid::Shape;
+use super::rivals::{DEFLATED, Rival};
 use super::strategies::{Kind, basis_and_keep};
 use super::strategy::Sizes;
 use crate::{Bytes, Method, Result, SolverOptions};
@@ -37,6 +38,8 @@ pub struct Resources {
     pub block: usize,
     /// The paper's m and k, if deflation may be used.
     pub basis: Option<(usize, usize)>,
+    /// The near-null vectors, if multigrid may be used.
+    pub near_null_vectors: Option<usize>,
     /// The most memory that a process will hold, with the gauge field and one propagator.
     pub memory: Bytes,
     /// The same if `auto` finds no need to deflate.
@@ -50,12 +53,23 @@ impl Resources {
     /// Collective: for a solver that expects this many columns. Sizes are cut down until they fit the options' memory.
     pub fn needed(columns: usize, lattice: &Lattice, action: &Action, options: &SolverOptions) -> Result<Self> {
         options.validate()?;
-        let demand = Demand { lattice, action, options };
-        let kind = if options.method == Method::Auto { auto::DEFLATED } else { Kind::of(options.method) };
-        let sizes = demand.fit(kind, columns, options.memory.unwrap_or_else(|| Bytes::available(lattice.world())))?;
+        let demand = Demand { lattice, action, options, columns };
+        let allowed = options.memory.unwrap_or_else(|| Bytes::available(lattice.world()));
+        let (kind, sizes) = match options.method {
+            Method::Auto => demand.fit_auto(allowed)?,
+            method => {
+                let sizes = if method == Method::Multigrid {
+                    demand.fit_multigrid(allowed)
+                } else {
+                    demand.fit_basis(allowed)
+                }?;
+                (Kind::of(method, sizes), sizes)
+            }
+        };
         Ok(Self {
             block: sizes.block,
             basis: (sizes.keep > 0).then_some((sizes.basis, sizes.keep)),
+            near_null_vectors: sizes.multigrid.map(|shape| shape.vectors),
             memory: demand.peaks(kind, sizes).highest(),
             memory_undeflated: (options.method == Method::Auto).then(|| demand.peaks(Kind::Bicgstab, sizes).highest()),
             deflation_disk: Bytes(kind.footprint(sizes).stored * demand.vector() * lattice.dims().volume()),
@@ -79,14 +93,57 @@ struct Demand<'a> {
     lattice: &'a Lattice,
     action: &'a Action,
     options: &'a SolverOptions,
+    columns: usize,
 }
 
 impl Demand<'_> {
-    fn fit(&self, kind: Kind, columns: usize, allowed: Bytes) -> Result<Sizes> {
+    /// The set-up that `auto` would try first, and sizes with which the other takes no more memory than that.
+    fn fit_auto(&self, allowed: Bytes) -> Result<(Kind, Sizes)> {
+        let SolverOptions { basis, keep, tolerance, .. } = *self.options;
+        let deflated = self.fit_basis(allowed)?;
+        // Whoever sets m or k means the paper's method.
+        let Some(multigrid) = self.fit_multigrid(allowed).ok().filter(|_| basis.or(keep).is_none()) else {
+            return Ok((DEFLATED, deflated));
+        };
+        let rivals = Rival::all(self.lattice.dims(), Sizes { multigrid: multigrid.multigrid, ..deflated }, tolerance);
+        let first = Rival::cheapest(&rivals, self.columns).map_or(DEFLATED, |rival| rival.kind);
+        let peak = self.peaks(first, if first == DEFLATED { deflated } else { multigrid }).highest();
+        let sizes = if first == DEFLATED {
+            let other = self.fit_multigrid(peak).ok().filter(|other| other.block >= deflated.block);
+            Sizes { multigrid: other.and_then(|other| other.multigrid), ..deflated }
+        } else {
+            let other = self.fit_basis(peak).ok().filter(|other| other.block >= multigrid.block);
+            other.map_or(multigrid, |other| Sizes { basis: other.basis, keep: other.keep, ..multigrid })
+        };
+        Ok((first, sizes))
+    }
+
+    /// A smaller block costs less time than fewer vectors do.
+    fn fit_multigrid(&self, allowed: Bytes) -> Result<Sizes> {
+        let mut shape = Shape::new(self.lattice, self.action, self.options.double, self.columns);
+        let mut block = BLOCK;
+        loop {
+            let sizes = Sizes { block, basis: 0, keep: 0, multigrid: Some(shape) };
+            let Err(too_much) = self.peaks(Kind::Multigrid(shape), sizes).highest().check_within(allowed) else {
+                return Ok(sizes);
+            };
+            if block > 1 {
+                block -= 1;
+            } else {
+                shape = shape.smaller().ok_or(too_much)?;
+                block = BLOCK;
+            }
+        }
+    }
+
+    /// For every method but multigrid.
+    fn fit_basis(&self, allowed: Bytes) -> Result<Sizes> {
         let method = self.options.method;
-        let mut sizes = Sizes { block: if method == Method::BlockCg { 12 } else { BLOCK }, basis: 0, keep: 0 };
+        let mut sizes =
+            Sizes { block: if method == Method::BlockCg { 12 } else { BLOCK }, basis: 0, keep: 0, multigrid: None };
+        let kind = if method == Method::Auto { DEFLATED } else { Kind::of(method, sizes) };
         if method.can_deflate() {
-            (sizes.basis, sizes.keep) = basis_and_keep(self.lattice.dims(), columns, self.options);
+            (sizes.basis, sizes.keep) = basis_and_keep(self.lattice.dims(), self.columns, self.options);
         }
         let share = sizes.keep as f64 / sizes.basis.max(1) as f64;
         let smallest = sizes.basis.min(MIN_BASIS);
@@ -112,16 +169,16 @@ impl Demand<'_> {
     }
 
     fn peaks(&self, kind: Kind, sizes: Sizes) -> Peaks {
-        let Self { lattice, action, options } = self;
+        let Self { lattice, action, options, .. } = self;
         let footprint = kind.footprint(sizes);
         let vector = self.vector();
         let operator = DOUBLE_LINKS + if action.has_clover() { DOUBLE_CLOVER } else { 0 };
-        let operators = if options.double { operator + FRAME } else { operator * 3 / 2 + 2 * FRAME };
+        let operators = if options.double { operator + FRAME } else { operator * 3 / 2 + FRAME };
         let always = GAUGE_FIELD + operators + TABLES;
         // The source, and b, x, r and scratch in f64.
         let column = SPINOR_FIELD + 4 * DOUBLE_VECTOR + footprint.per_column * vector;
-        // When `auto` changes over, the rest of its block waits with its source, b, x and r.
-        let waiting = if options.method == Method::Auto { sizes.block - 1 } else { 0 };
+        // When `auto` changes over, or multigrid is set up, the rest of its block waits with its source, b, x and r.
+        let waiting = if matches!(options.method, Method::Auto | Method::Multigrid) { sizes.block - 1 } else { 0 };
         let building = column + waiting * (SPINOR_FIELD + 3 * DOUBLE_VECTOR) + footprint.setting_up * vector;
         // The check of a finished column packs it, multiplies it and unpacks the product.
         let solving =

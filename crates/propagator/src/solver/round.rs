@@ -49,7 +49,7 @@ impl Round<'_, '_> {
 
     /// The matvecs that the round may take for a column.
     pub fn allowed_matvecs(&self) -> usize {
-        self.max_matvecs - self.columns.iter().map(|column| column.matvecs).min().unwrap_or(0)
+        self.max_matvecs - self.columns.iter().map(|column| column.own_matvecs()).min().unwrap_or(0)
     }
 
     /// The options for iterating in precision `T`. What is left to gain is shared evenly among the rounds it will take.
@@ -96,14 +96,4 @@ pub fn as_problem<T: Precision>(sides: &[Buffer<T>]) -> Problem<'_, Complex<T>> 
 /// The x of each system, as the kernels take them.
 pub fn solutions<T: Precision>(solution: &Solution<Complex<T>>) -> Vec<&[T]> {
     solution.columns.iter().map(|column| cast_slice(&column.x)).collect()
-}
-
-/// A block to be written.
-pub fn writable<T>(vectors: &mut [Buffer<T>]) -> Vec<&mut [T]> {
-    vectors.iter_mut().map(|vector| &mut vector[..]).collect()
-}
-
-/// A block to be read.
-pub fn readable<T>(vectors: &[Buffer<T>]) -> Vec<&[T]> {
-    vectors.iter().map(|vector| &vector[..]).collect()
 }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use krylov::Reorthogonalization;
 use lattice::{Action, Dirac, GaugeField};
 
+use super::multigrid::Shape;
 use super::round::Round;
 use super::watch::Watch;
 use crate::files::deflation::Stored;
@@ -24,6 +25,11 @@ pub trait Strategy: Send {
 
     /// Whether its next round also makes the set-up. Such a round takes one column, which keeps the method's name.
     fn sets_up_on_a_column(&self) -> bool {
+        false
+    }
+
+    /// Whether it cut its last round short to add to its set-up. Such a round is not held against it.
+    fn is_adding_to_set_up(&self) -> bool {
         false
     }
 
@@ -58,16 +64,19 @@ pub struct Settings {
     pub action: Action,
     pub sizes: Sizes,
     pub reorthogonalization: Reorthogonalization,
+    pub is_auto: bool,
 }
 
 /// The sizes that memory limits.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Sizes {
     /// The columns that are solved in lockstep.
     pub block: usize,
     /// The paper's m and k; zero if there is no deflation.
     pub basis: usize,
     pub keep: usize,
+    /// `None` if there is no multigrid.
+    pub multigrid: Option<Shape>,
 }
 
 /// The memory that a strategy takes, in vectors of its precision.

@@ -6,6 +6,7 @@ use std::ops::ControlFlow;
 use lattice::{Lattice, World};
 
 use super::column::Column;
+use super::pace::{Budget, Pace};
 use crate::{Error, Result};
 
 /// Asking all ranks whether to stop is a reduction, so it is done only this often.
@@ -27,6 +28,8 @@ pub struct Progress {
     pub residual: f64,
     /// While eigenpairs are sought: the cycles done, the pairs good enough to deflate with, and the pairs kept.
     pub cycles: Option<[usize; 3]>,
+    /// While multigrid is set up: the part of that work which is done, from 0 to 1.
+    pub set_up: Option<f64>,
 }
 
 /// The user's callback, which may break to stop.
@@ -37,7 +40,8 @@ pub type Watcher<'a> = &'a mut dyn FnMut(&Progress) -> ControlFlow<()>;
 pub enum Halt {
     Asked,
     Stalled,
-    TooSlow(Milestone),
+    /// With the matvecs that a whole column would take.
+    TooSlow(f64),
 }
 
 /// Where a column's residual was last halved.
@@ -45,22 +49,6 @@ pub enum Halt {
 pub struct Milestone {
     pub matvecs: usize,
     pub residual: f64,
-}
-
-/// The matvecs that a column may take before another strategy would have been cheaper.
-#[derive(Clone, Copy)]
-pub struct Budget {
-    pub matvecs: f64,
-    pub tolerance: f64,
-}
-
-impl Budget {
-    /// Whether a column that has come to `residual` will stay within it. It is given a head start, because BiCGStab
-    /// often begins with a plateau.
-    fn is_on_course(self, matvecs: usize, residual: f64) -> bool {
-        let digits_done = (residual.ln() / self.tolerance.ln()).max(0.0);
-        matvecs as f64 <= self.matvecs * (0.25 + 0.8 * digits_done)
-    }
 }
 
 struct Track {
@@ -75,7 +63,7 @@ pub struct Watch<'a> {
     world: World,
     /// Matvecs without halving the residual after which a column has stalled.
     patience: usize,
-    budget: Option<Budget>,
+    pace: Option<Pace>,
     tracks: Vec<Track>,
     pub progress: Progress,
     reports: usize,
@@ -91,7 +79,7 @@ impl<'a> Watch<'a> {
             world: lattice.world(),
             // Plateaus last about as long as the lowest modes take to be resolved, which grows with the extent.
             patience: 2000 + 200 * lattice.dims().extents().into_iter().fold(0, usize::max),
-            budget: None,
+            pace: None,
             tracks: Vec::new(),
             progress: Progress { columns, ..Progress::default() },
             reports: 0,
@@ -107,7 +95,7 @@ impl<'a> Watch<'a> {
         };
         self.tracks = columns.iter().map(track).collect();
         self.progress = Progress { method, columns: self.progress.columns, ..Progress::default() };
-        self.budget = budget;
+        self.pace = budget.map(|budget| Pace::new(budget, columns.iter().map(|column| column.residual)));
         self.reports = 0;
         self.halt = None;
     }
@@ -118,8 +106,10 @@ impl<'a> Watch<'a> {
         let matvecs = self.progress.matvecs;
         if matvecs > latest.matvecs + self.patience {
             self.halt.get_or_insert(Halt::Stalled);
-        } else if self.budget.is_some_and(|budget| !budget.is_on_course(matvecs, latest.residual)) {
-            self.halt.get_or_insert(Halt::TooSlow(Milestone { matvecs, ..latest }));
+        } else if let Some(pace) = &mut self.pace
+            && !pace.is_on_course(inner.column, inner.matvecs * per_product, self.progress.residual)
+        {
+            self.halt.get_or_insert(Halt::TooSlow(pace.forecast));
         }
         self.report()
     }

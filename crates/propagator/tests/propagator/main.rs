@@ -1,6 +1,7 @@
 //! Propagators and correlators against formulas and symmetries.
 
 mod library;
+mod multigrid;
 mod physics;
 mod solver;
 mod syntax;

@@ -7,13 +7,14 @@
 use std::sync::Arc;
 
 use bytemuck::{cast_slice, cast_slice_mut};
+use compute::readable;
 use krylov::Polynomial;
 use krylov::dirac::{DiracOperator, Form};
 use lattice::{Dirac, Parity, Precision, Weights};
 
 use crate::Result;
 use crate::solver::column::{add_scaled, local_square};
-use crate::solver::round::{Cost, Round, readable};
+use crate::solver::round::{Cost, Round};
 use crate::solver::strategy::{Footprint, Strategy};
 use crate::solver::watch::Watch;
 

@@ -99,6 +99,7 @@ impl<T: Precision> Deflated<T> {
             eigenvalues: solution.deflation.values().to_vec(),
             residuals: solution.deflation.residuals().to_vec(),
             warnings: solution.warnings.iter().map(ToString::to_string).collect(),
+            multigrid: None,
         });
         self.pairs = solution.deflation;
         Ok(())
@@ -156,12 +157,16 @@ impl<T: Precision> Strategy for Deflated<T> {
     fn load(&mut self, stored: &Stored) -> Result<()> {
         let operator = |squared| if squared { "the squared operator (lan-dr)" } else { "the indefinite operator" };
         let is_squared = self.family.form() == Form::EvenOddSquared;
+        if stored.summary.multigrid.is_some() {
+            return Err(stored.refuse("multigrid", self.name()));
+        }
         if stored.summary.squared != is_squared {
             return Err(stored.refuse(operator(stored.summary.squared), operator(is_squared)));
         }
         let mut pairs = DeflationSpace::default();
-        stored.read_pairs(|value, residual, vector| {
-            pairs.push(value, residual, self.dirac.pack_checkerboard(vector).cast())
+        let Deflation { eigenvalues, residuals, .. } = &stored.summary;
+        stored.read_vectors(eigenvalues.len(), |i, vector| {
+            pairs.push(eigenvalues[i], residuals[i], self.dirac.pack_checkerboard(vector).cast())
         })?;
         self.pairs = pairs;
         self.summary = Some(stored.summary.clone());

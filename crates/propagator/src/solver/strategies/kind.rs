@@ -6,7 +6,9 @@ use lattice::{Action, Dirac, GaugeField, Precision};
 
 use super::bicgstab::{self, Bicgstab};
 use super::deflated::{Deflated, Family};
+use super::multigrid::{self, Multigrid};
 use super::plain::{Plain, Recurrence};
+use crate::solver::multigrid::Shape;
 use crate::solver::strategy::{Footprint, Settings, Sizes, Strategy};
 use crate::{Method, Result, SolverOptions};
 
@@ -20,7 +22,7 @@ impl Operators {
     /// Collective.
     pub fn new(gauge: &GaugeField, action: &Action, options: &SolverOptions) -> Result<Self> {
         let double = Arc::new(Dirac::new(gauge, action)?);
-        let single = if options.double { None } else { Some(Arc::new(Dirac::new(gauge, action)?)) };
+        let single = if options.double { None } else { Some(Arc::new(Dirac::converted(&double, gauge, action))) };
         Ok(Self { double, single })
     }
 }
@@ -30,13 +32,15 @@ pub enum Kind {
     Bicgstab,
     Plain(Recurrence),
     Deflated(Family),
+    Multigrid(Shape),
 }
 
 impl Kind {
     /// What `method` starts with.
-    pub fn of(method: Method) -> Self {
+    pub fn of(method: Method, sizes: Sizes) -> Self {
         match method {
             Method::Auto | Method::Bicgstab => Self::Bicgstab,
+            Method::Multigrid => Self::Multigrid(sizes.multigrid.expect("multigrid is given its sizes")),
             Method::MinresDr => Self::Deflated(Family::Minres),
             Method::LanDr => Self::Deflated(Family::SquaredCg),
             Method::LanDrIndefinite => Self::Deflated(Family::IndefiniteCg),
@@ -46,9 +50,24 @@ impl Kind {
         }
     }
 
+    /// As `--solver` has it.
+    pub fn name(self) -> Method {
+        match self {
+            Self::Bicgstab => Method::Bicgstab,
+            Self::Plain(Recurrence::Minres) => Method::Minres,
+            Self::Plain(Recurrence::SquaredCg) => Method::Cg,
+            Self::Plain(Recurrence::SquaredBlockCg) => Method::BlockCg,
+            Self::Deflated(Family::Minres | Family::Cgls) => Method::MinresDr,
+            Self::Deflated(Family::SquaredCg) => Method::LanDr,
+            Self::Deflated(Family::IndefiniteCg) => Method::LanDrIndefinite,
+            Self::Multigrid(_) => Method::Multigrid,
+        }
+    }
+
     pub fn footprint(self, sizes: Sizes) -> Footprint {
         match self {
             Self::Bicgstab => bicgstab::FOOTPRINT,
+            Self::Multigrid(shape) => multigrid::footprint(&shape, sizes.block),
             Self::Plain(recurrence) => recurrence.footprint(),
             Self::Deflated(family) => family.footprint(sizes),
         }
@@ -63,6 +82,7 @@ impl Kind {
 
     fn build_on<T: Precision>(self, dirac: Arc<Dirac<T>>, settings: Settings) -> Box<dyn Strategy> {
         match self {
+            Self::Multigrid(shape) => Box::new(Multigrid::new(dirac, shape, settings)),
             Self::Bicgstab => Box::new(Bicgstab::new(dirac)),
             Self::Plain(recurrence) => Box::new(Plain::new(dirac, recurrence)),
             Self::Deflated(family) => Box::new(Deflated::new(dirac, family, settings)),

@@ -3,10 +3,11 @@
 mod bicgstab;
 mod deflated;
 mod kind;
+mod multigrid;
 mod plain;
 mod refining;
 
 pub use self::deflated::Family;
 pub use self::kind::{Kind, Operators};
 pub use self::plain::Recurrence;
-pub use self::refining::{basis_and_keep, break_even};
+pub use self::refining::{basis_and_keep, deflated_column_cost, deflation_cost};

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
+use compute::{readable, writable};
 use krylov::Solution;
 use krylov::dirac::{DiracOperator, Form};
 use lattice::{Buffer, Dirac, Precision};
 use num_complex::Complex;
 
 use crate::Result;
-use crate::solver::round::{Cost, Round, readable, solutions, writable};
+use crate::solver::round::{Cost, Round, solutions};
 use crate::solver::strategy::{Footprint, Strategy};
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -27,11 +27,15 @@ pub fn basis_and_keep(dims: Dims, columns: usize, options: &SolverOptions) -> (u
     (basis, options.keep.unwrap_or(((share * basis as f64) as usize).max(1)))
 }
 
-/// The matvecs for each column above which deflating `keep` modes is cheaper for `columns` columns.
-pub fn break_even(dims: Dims, keep: usize, columns: usize, tolerance: f64) -> f64 {
+/// The cost of a column once `keep` modes are deflated.
+pub fn deflated_column_cost(dims: Dims, keep: usize, tolerance: f64) -> f64 {
     let sites_per_mode = dims.volume() as f64 / keep.max(1) as f64;
-    let per_column = 2.2 * sites_per_mode.powf(0.4) * -tolerance.log10();
-    DEFLATED_COST * per_column + RESTARTED_COST * set_up(dims, keep) / columns.max(1) as f64
+    DEFLATED_COST * 2.2 * sites_per_mode.powf(0.4) * -tolerance.log10()
+}
+
+/// The cost of finding them.
+pub fn deflation_cost(dims: Dims, keep: usize) -> f64 {
+    RESTARTED_COST * set_up(dims, keep)
 }
 
 /// About how many matvecs Minres-DR takes to find `keep` pairs.

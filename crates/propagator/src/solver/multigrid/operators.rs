@@ -1,0 +1,101 @@
+//! The coarse matrix and the preconditioners as `krylov` takes them.
+
+use bytemuck::cast_slice_mut;
+use compute::{readable, writable};
+use krylov::dirac::{as_real, as_real_mut};
+use krylov::{Multiplied, Operator, Step};
+use lattice::Precision;
+use lattice::coarse::{CoarseMatrix, TILE};
+use num_complex::Complex;
+
+/// Q_c or its square.
+pub struct CoarseOperator<'a, T> {
+    matrix: &'a CoarseMatrix<T>,
+    is_squared: bool,
+}
+
+impl<'a, T> CoarseOperator<'a, T> {
+    pub fn new(matrix: &'a CoarseMatrix<T>) -> Self {
+        Self { matrix, is_squared: false }
+    }
+
+    pub fn squared(matrix: &'a CoarseMatrix<T>) -> Self {
+        Self { matrix, is_squared: true }
+    }
+}
+
+impl<T: Precision> Operator for CoarseOperator<'_, T> {
+    type Scalar = Complex<T>;
+
+    fn vector_len(&self) -> usize {
+        self.matrix.vector_len() / 2
+    }
+
+    fn apply(&self, x: &[Complex<T>], y: &mut [Complex<T>]) {
+        self.apply_block(&[x], &mut [y]);
+    }
+
+    fn apply_block(&self, x: &[&[Complex<T>]], y: &mut [&mut [Complex<T>]]) {
+        self.apply_step(Step { multiplied: Multiplied::X, of_product: 1.0, of_x: 0.0, of_y: 0.0 }, x, y);
+    }
+
+    fn apply_step(&self, step: Step, x: &[&[Complex<T>]], y: &mut [&mut [Complex<T>]]) {
+        if step.multiplied == Multiplied::Y || step.of_x != 0.0 {
+            step.unfused(self, x, y);
+        } else if self.is_squared {
+            let mut halfway = self.matrix.zeros(x.len());
+            self.matrix.add_even_odd(1.0, &as_real(x), 0.0, &mut writable(&mut halfway));
+            self.matrix.add_even_odd(step.of_product, &readable(&halfway), step.of_y, &mut as_real_mut(y));
+        } else {
+            self.matrix.add_even_odd(step.of_product, &as_real(x), step.of_y, &mut as_real_mut(y));
+        }
+    }
+
+    fn lanes(&self) -> usize {
+        TILE
+    }
+
+    fn order(&self) -> usize {
+        self.vector_len() * self.matrix.lattice().world().size()
+    }
+
+    fn magnitude(&self) -> Option<f64> {
+        Some(1.0)
+    }
+
+    fn sum_over_processes(&self, values: &mut [f64]) {
+        self.matrix.lattice().world().sum(values);
+    }
+
+    fn is_root(&self) -> bool {
+        self.matrix.lattice().world().is_root()
+    }
+
+    fn randomize(&self, seed: u64, x: &mut [Complex<T>]) {
+        self.matrix.randomize(seed, cast_slice_mut(x));
+    }
+}
+
+/// z = M r for a block, as a closure gives it.
+pub struct Preconditioner<'a, T> {
+    pub vector_len: usize,
+    pub apply: BlockProduct<'a, Complex<T>>,
+}
+
+type BlockProduct<'a, S> = &'a dyn Fn(&[&[S]], &mut [&mut [S]]);
+
+impl<T: Precision> Operator for Preconditioner<'_, T> {
+    type Scalar = Complex<T>;
+
+    fn vector_len(&self) -> usize {
+        self.vector_len
+    }
+
+    fn apply(&self, r: &[Complex<T>], z: &mut [Complex<T>]) {
+        self.apply_block(&[r], &mut [z]);
+    }
+
+    fn apply_block(&self, r: &[&[Complex<T>]], z: &mut [&mut [Complex<T>]]) {
+        (self.apply)(r, z);
+    }
+}
