@@ -73,7 +73,8 @@ fn run_quark(
     let solver = Solver::expecting(task.columns, smearing.gauge(), action, &task.solver_options)?;
     let file_of = |quark: &Quark| journal.folder.deflation_path(&quark.space_name, parameters.save_deflation);
     let space_file = file_of(quark);
-    let earlier_files: Vec<_> = earlier.iter().map(|quark| file_of(quark)).collect();
+    let earlier_files: Vec<_> =
+        earlier.iter().filter(|_| task.near_null_vectors.is_some()).map(|quark| file_of(quark)).collect();
     let mut steps = Steps { parameters, solver, smearing, journal, space_file, columns_left, watcher };
     steps.take_up_space(task.given_deflation(action), &earlier_files)?;
     for product in products {

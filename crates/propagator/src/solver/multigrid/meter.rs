@@ -29,6 +29,7 @@ impl<'a, 'w> Meter<'a, 'w> {
     /// Takes in work that held so many `matvecs`, and took as long as `cost` of them. An error if the user has asked
     /// to stop.
     pub fn advance(&self, matvecs: usize, cost: f64) -> Result<()> {
+        self.check_not_stopped()?;
         self.matvecs.update(|count| count + matvecs);
         self.done.update(|done| done + cost);
         let mut watch = self.watch.borrow_mut();
