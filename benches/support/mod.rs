@@ -1,6 +1,7 @@
 //! What the benchmarks share. Each uses a part of it.
 #![allow(dead_code)]
 
+pub mod commands;
 #[path = "../../bin/plot.rs"]
 pub mod plot;
 

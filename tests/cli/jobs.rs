@@ -85,7 +85,7 @@ fn sigkill_at_seeded_moments_never_leaves_a_partial_file() {
     let sandbox = Sandbox::with_field("4x4x4x8");
     let clock = std::time::Instant::now();
     sandbox.ok(&format!("{LONG} --out whole"));
-    let (duration, mut rng, mut kills) = (clock.elapsed(), lattice::internal::keyed_rng(&[1]), 0);
+    let (mut duration, mut rng, mut kills) = (clock.elapsed(), lattice::internal::keyed_rng(&[1]), 0);
     while kills < 40 {
         let _ = std::fs::remove_dir_all(sandbox.path("o"));
         while !sandbox.path("o/g/report.json").exists() {
@@ -97,6 +97,8 @@ fn sigkill_at_seeded_moments_never_leaves_a_partial_file() {
                 Some(9) => kills += 1,
                 _ => assert!(output.status.success(), "{output:?}"),
             }
+            // The first run may have been far slower or faster than these, which must neither all finish nor never.
+            duration = duration.mul_f64(if output.status.success() { 0.7 } else { 1.05 });
             for name in sandbox.list("o/g").iter().filter(|name| name.starts_with("propagator-")) {
                 assert_eq!(sandbox.read(&format!("o/g/{name}")).len(), sandbox.read(&format!("whole/g/{name}")).len());
             }

@@ -13,4 +13,5 @@ pub mod threads;
 
 pub use block::{Pool, Recycling};
 pub use buffer::{Buffer, readable, writable};
+pub use half::f16;
 pub use simd::{Isa, Real};

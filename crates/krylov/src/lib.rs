@@ -58,8 +58,9 @@ mod scaling;
 mod solution;
 mod sparse;
 mod system;
-mod two_level;
 
+#[doc(hidden)]
+pub use algebra::dense::invert_large;
 pub use compute::Buffer;
 pub use deflation::DeflationSpace;
 pub use error::Error;
@@ -83,4 +84,3 @@ pub use polynomials::{Chebyshev, Polynomial};
 pub use problem::{Problem, Progress, Workspace};
 pub use solution::{Column, Cycle, Outcome, Sample, Solution, Warning};
 pub use sparse::SparseMatrix;
-pub use two_level::TwoLevel;

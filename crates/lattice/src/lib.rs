@@ -46,6 +46,7 @@ pub use ranks::world::World;
 /// For the other quarkprop crates alone. Like every hidden item, these may change in any release.
 #[doc(hidden)]
 pub mod internal {
+    pub use crate::dirac::Compiled;
     pub use crate::fields::norms::total_norm;
     pub use crate::fields::random::keyed_rng;
     pub use crate::io::atomic::{AtomicFile, sync_folder_of};

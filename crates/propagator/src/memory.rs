@@ -6,6 +6,10 @@ use lattice::World;
 
 use crate::{Bytes, Error, Result};
 
+/// The bytes on each site of a gauge field and of a quark field.
+pub(crate) const GAUGE_FIELD: usize = size_of::<[lattice::Su3; 4]>();
+pub(crate) const SPINOR_FIELD: usize = size_of::<lattice::Spinor>();
+
 impl Bytes {
     /// Collective: what each rank may use by default. That is nine tenths of the machine's or the cgroup's memory,
     /// shared among the ranks on one node, and the least of this over all nodes.

@@ -22,7 +22,7 @@ pub struct Solve {
     pub history: Vec<(usize, f64)>,
 }
 
-/// A deflation space, or a multigrid set-up, whose pairs are those of the coarse level if it is deflated.
+/// A deflation space, or a multigrid set-up, whose pairs are rough ones of its coarse level.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Deflation {
@@ -49,20 +49,6 @@ pub struct Deflation {
 }
 
 impl Deflation {
-    pub(crate) fn of_multigrid(action: &Action, multigrid: Multigrid) -> Self {
-        Self {
-            kappa: action.kappa(),
-            action: Some(*action),
-            squared: false,
-            basis: 0,
-            cycles: 0,
-            eigenvalues: Vec::new(),
-            residuals: Vec::new(),
-            warnings: Vec::new(),
-            multigrid: Some(multigrid),
-        }
-    }
-
     /// The fine vectors that store it.
     pub(crate) fn stored_vectors(&self) -> usize {
         self.multigrid.as_ref().map_or(self.eigenvalues.len(), |multigrid| multigrid.vectors)

@@ -1,6 +1,12 @@
 //! [`Lanes`] for each instruction set and precision, and the dispatch between them.
 
+#[cfg(target_arch = "aarch64")]
+use std::arch::aarch64 as arch;
+#[cfg(target_arch = "x86_64")]
+use std::arch::x86_64 as arch;
+
 use bytemuck::cast;
+use half::f16;
 
 use super::isa::Token;
 use super::{Isa, Kernel, Lanes, Real, Shuffle, sealed};
@@ -9,11 +15,80 @@ use super::{Isa, Kernel, Lanes, Real, Shuffle, sealed};
 #[derive(Clone, Copy)]
 struct Portable;
 
+/// The items of [`Lanes`] that concern compact storage.
+macro_rules! compact {
+    (f64, $isa:ident) => {
+        type Compact = Self::Vector;
+
+        #[inline(always)]
+        fn expand(self, stored: Self::Vector) -> Self::Vector {
+            stored
+        }
+        #[inline(always)]
+        fn compact(self, v: Self::Vector) -> Self::Vector {
+            v
+        }
+    };
+    (f32, avx512) => {
+        compact!(arch::__m256i, _mm512_cvtph_ps, _mm512_cvtps_ph, _mm256_stream_si256);
+    };
+    (f32, avx2) => {
+        compact!(arch::__m128i, _mm256_cvtph_ps, _mm256_cvtps_ph, _mm_stream_si128);
+    };
+    ($compact:ty, $expand:ident, $round:ident, $stream:ident) => {
+        type Compact = $compact;
+
+        #[inline(always)]
+        fn expand(self, stored: Self::Compact) -> Self::Vector {
+            // SAFETY: only an `Isa` hands out this token, and only on a processor that has the conversion.
+            unsafe { arch::$expand(stored) }
+        }
+        #[inline(always)]
+        fn compact(self, v: Self::Vector) -> Self::Compact {
+            // SAFETY: as above.
+            unsafe { arch::$round::<{ arch::_MM_FROUND_TO_NEAREST_INT }>(v) }
+        }
+        #[inline(always)]
+        unsafe fn stream_compact(self, to: &mut Self::Compact, v: Self::Compact) {
+            // SAFETY: `self` proves the instruction set, a vector is aligned, and the caller fences.
+            unsafe { arch::$stream(to, v) }
+        }
+    };
+    (f32, neon) => {
+        type Compact = [f16; 4];
+
+        #[inline(always)]
+        fn expand(self, stored: Self::Compact) -> Self::Vector {
+            // SAFETY: every AArch64 processor has the conversion, and any bits are valid in both types.
+            cast(unsafe { arch::vcvt_f32_f16(std::mem::transmute::<[f16; 4], arch::float16x4_t>(stored)) })
+        }
+        #[inline(always)]
+        fn compact(self, v: Self::Vector) -> Self::Compact {
+            // SAFETY: as above.
+            unsafe { std::mem::transmute::<arch::float16x4_t, [f16; 4]>(arch::vcvt_f16_f32(cast(v))) }
+        }
+    };
+    (f32, portable) => {
+        type Compact = [f16; 4];
+
+        #[inline(always)]
+        fn expand(self, stored: Self::Compact) -> Self::Vector {
+            stored.map(f16::to_f32)
+        }
+        #[inline(always)]
+        fn compact(self, v: Self::Vector) -> Self::Compact {
+            v.map(f16::from_f32)
+        }
+    };
+}
+
 macro_rules! pulp_lanes {
-    ($token:ty, $real:ty, $vector:ty, [$splat:ident, $add:ident, $sub:ident, $mul:ident, $fma:ident, $fnma:ident],
+    ($token:ty, $isa:ident, $real:tt, $vector:ty, [$splat:ident, $add:ident, $sub:ident, $mul:ident, $fma:ident, $fnma:ident],
      |$simd:ident, $v:ident, $order:ident| $shuffle:expr $(, $stream:ident)?) => {
         impl Lanes<$real> for $token {
             type Vector = $vector;
+
+            compact!($real, $isa);
 
             #[inline(always)]
             fn splat(self, x: $real) -> Self::Vector {
@@ -48,7 +123,7 @@ macro_rules! pulp_lanes {
                 #[inline(always)]
                 unsafe fn stream(self, to: &mut Self::Vector, v: Self::Vector) {
                     // SAFETY: `self` proves the instruction set, a vector is aligned, and the caller fences.
-                    unsafe { std::arch::x86_64::$stream(std::ptr::from_mut(to).cast(), cast(v)) }
+                    unsafe { arch::$stream(std::ptr::from_mut(to).cast(), cast(v)) }
                 }
             )?
         }
@@ -56,12 +131,13 @@ macro_rules! pulp_lanes {
 }
 
 macro_rules! real {
-    ($real:ty, [$avx512:ident, $avx2:ident], $operations:tt) => {
+    ($real:tt, $compact:ty, [$avx512:ident, $avx2:ident], $operations:tt) => {
         #[cfg(target_arch = "x86_64")]
         pulp_lanes!(
             pulp::x86::V4,
+            avx512,
             $real,
-            std::arch::x86_64::$avx512,
+            arch::$avx512,
             $operations,
             |simd, v, order| cast(simd.avx512f._mm512_permutexvar_ps(cast(order.0), cast(v))),
             _mm512_stream_ps
@@ -69,8 +145,9 @@ macro_rules! real {
         #[cfg(target_arch = "x86_64")]
         pulp_lanes!(
             pulp::x86::V3,
+            avx2,
             $real,
-            std::arch::x86_64::$avx2,
+            arch::$avx2,
             $operations,
             |simd, v, order| cast(
                 simd.avx2._mm256_permutevar8x32_ps(cast(v), cast(cast::<_, [[u32; 8]; 2]>(order.0)[0]))
@@ -78,11 +155,19 @@ macro_rules! real {
             _mm256_stream_ps
         );
         #[cfg(target_arch = "aarch64")]
-        pulp_lanes!(pulp::aarch64::Neon, $real, [$real; 16 / size_of::<$real>()], $operations, |_simd, v, order| order
-            .by_words(v));
+        pulp_lanes!(
+            pulp::aarch64::Neon,
+            neon,
+            $real,
+            [$real; 16 / size_of::<$real>()],
+            $operations,
+            |_simd, v, order| order.by_words(v)
+        );
 
         impl Lanes<$real> for Portable {
             type Vector = [$real; 16 / size_of::<$real>()];
+
+            compact!($real, portable);
 
             #[inline(always)]
             fn splat(self, x: $real) -> Self::Vector {
@@ -117,6 +202,8 @@ macro_rules! real {
         impl sealed::Sealed for $real {}
 
         impl Real for $real {
+            type Compact = $compact;
+
             const EPSILON: f64 = <$real>::EPSILON as f64;
 
             #[inline(always)]
@@ -138,10 +225,8 @@ macro_rules! real {
                         move || kernel.run(simd),
                     ),
                     #[cfg(target_arch = "x86_64")]
-                    Token::Avx2(simd) => simd.vectorize(
-                        #[inline(always)]
-                        move || kernel.run(simd),
-                    ),
+                    // SAFETY: the token proves all these features but F16C, which its `Isa` has checked.
+                    Token::Avx2(simd) => unsafe { on_avx2(simd, kernel) },
                     #[cfg(target_arch = "aarch64")]
                     Token::Neon(simd) => kernel.run(simd),
                     Token::Portable => kernel.run(Portable),
@@ -151,5 +236,15 @@ macro_rules! real {
     };
 }
 
-real!(f32, [__m512, __m256], [splat_f32s, add_f32s, sub_f32s, mul_f32s, mul_add_f32s, negate_mul_add_f32s]);
-real!(f64, [__m512d, __m256d], [splat_f64s, add_f64s, sub_f64s, mul_f64s, mul_add_f64s, negate_mul_add_f64s]);
+#[cfg(target_arch = "x86_64")]
+#[inline]
+#[target_feature(enable = "avx2,fma,bmi1,bmi2,lzcnt,popcnt,f16c")]
+fn on_avx2<T: Real, K: Kernel<T>>(simd: pulp::x86::V3, kernel: K) -> K::Output
+where
+    pulp::x86::V3: Lanes<T>,
+{
+    kernel.run(simd)
+}
+
+real!(f32, f16, [__m512, __m256], [splat_f32s, add_f32s, sub_f32s, mul_f32s, mul_add_f32s, negate_mul_add_f32s]);
+real!(f64, f64, [__m512d, __m256d], [splat_f64s, add_f64s, sub_f64s, mul_f64s, mul_add_f64s, negate_mul_add_f64s]);

@@ -11,6 +11,7 @@ pub(super) enum Token {
     #[cfg(target_arch = "x86_64")]
     Avx512(pulp::x86::V4),
     #[cfg(target_arch = "x86_64")]
+    /// With F16C.
     Avx2(pulp::x86::V3),
     #[cfg(target_arch = "aarch64")]
     Neon(pulp::aarch64::Neon),
@@ -24,7 +25,7 @@ impl Isa {
             #[cfg(target_arch = "x86_64")]
             pulp::x86::V4::try_new().map(Token::Avx512),
             #[cfg(target_arch = "x86_64")]
-            pulp::x86::V3::try_new().map(Token::Avx2),
+            pulp::x86::V3::try_new().filter(|_| is_x86_feature_detected!("f16c")).map(Token::Avx2),
             #[cfg(target_arch = "aarch64")]
             pulp::aarch64::Neon::try_new().map(Token::Neon),
             Some(Token::Portable),
@@ -41,6 +42,12 @@ impl Isa {
     /// `avx512`, `avx2`, `neon` or `portable`.
     pub fn name(self) -> &'static str {
         self.describe().0
+    }
+
+    /// Whether it converts half-precision numbers as fast as it loads them.
+    #[doc(hidden)]
+    pub fn has_half_precision(self) -> bool {
+        !matches!(self.0, Token::Portable)
     }
 
     pub(super) fn vector_bytes(self) -> usize {

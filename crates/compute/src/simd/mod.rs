@@ -6,12 +6,14 @@
 
 mod backends;
 mod isa;
+pub mod storage;
 
 use std::fmt;
 
 use bytemuck::Pod;
 
 pub use self::isa::Isa;
+pub use self::storage::Storage;
 
 /// Bytes in the widest vector of any instruction set.
 pub const MAX_BYTES: usize = 64;
@@ -27,6 +29,10 @@ pub trait Kernel<T: Real> {
 
 /// `f32` or `f64`.
 pub trait Real: sealed::Sealed + num_traits::Float + num_traits::NumAssign + Pod + Send + Sync + fmt::Debug {
+    /// The shortest form in which it is stored: 16 bits for `f32`, and itself for `f64`.
+    #[doc(hidden)]
+    type Compact: Storage<Self>;
+
     /// The gap between 1 and the next number.
     const EPSILON: f64;
 
@@ -78,6 +84,9 @@ pub trait Lanes<T: Real>: Copy {
     /// One vector.
     type Vector: Pod + Send + Sync;
 
+    /// The same lanes as [`Real::Compact`].
+    type Compact: Pod + Send + Sync;
+
     /// Lanes in a vector.
     const COUNT: usize = size_of::<Self::Vector>() / size_of::<T>();
 
@@ -95,6 +104,11 @@ pub trait Lanes<T: Real>: Copy {
     fn sub_product(self, c: Self::Vector, a: Self::Vector, b: Self::Vector) -> Self::Vector;
     /// The lanes of `v`, rearranged.
     fn shuffle(self, v: Self::Vector, order: &Shuffle) -> Self::Vector;
+
+    /// The same values, to compute with.
+    fn expand(self, stored: Self::Compact) -> Self::Vector;
+    /// The nearest compact values.
+    fn compact(self, v: Self::Vector) -> Self::Compact;
 
     /// The first values of `from`, at any alignment.
     #[inline(always)]
@@ -114,6 +128,15 @@ pub trait Lanes<T: Real>: Copy {
     /// This thread must call [`stream_fence`] before `to` is next used.
     #[inline(always)]
     unsafe fn stream(self, to: &mut Self::Vector, v: Self::Vector) {
+        *to = v;
+    }
+
+    /// The same for compact values.
+    ///
+    /// # Safety
+    /// As there.
+    #[inline(always)]
+    unsafe fn stream_compact(self, to: &mut Self::Compact, v: Self::Compact) {
         *to = v;
     }
 

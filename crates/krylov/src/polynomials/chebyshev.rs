@@ -10,7 +10,7 @@
 //! with β_{2n} + β_{2n+1} = c and β_{2n−1} β_{2n} = h²/4, or h²/2 for n = 1, where c ± h are the ends of the interval
 //! in λ². So each step is one product that overwrites the older of two vectors.
 
-use compute::Buffer;
+use compute::{Buffer, writable};
 
 use crate::{Error, Multiplied, Operator, Step};
 
@@ -39,22 +39,29 @@ impl Chebyshev {
 
     /// x = p(A) x, for up to [`MAX_BLOCK`](crate::MAX_BLOCK) vectors.
     pub fn apply<A: Operator + ?Sized>(&self, a: &A, x: &mut [&mut [A::Scalar]]) {
+        let mut second: Vec<Buffer<A::Scalar>> = x.iter().map(|x| Buffer::zeros(x.len())).collect();
+        let mut from: Vec<&mut [A::Scalar]> = x.iter_mut().map(|x| &mut **x).collect();
+        let mut to = writable(&mut second);
+        for step in self.steps() {
+            a.apply_step(step, &from.iter().map(|vector| &**vector).collect::<Vec<_>>(), &mut to);
+            std::mem::swap(&mut from, &mut to);
+        }
+    }
+
+    /// The same for vectors that are no operator's. The steps go to and fro between x and a second block, and the
+    /// first takes x as its input. None has a term in its input but the product.
+    pub fn steps(&self) -> impl Iterator<Item = Step> + use<> {
         let centre = (self.upper.powi(2) + self.lower.powi(2)) / 2.0;
         let half_width = (self.upper.powi(2) - self.lower.powi(2)) / 2.0;
-        let mut odd: Vec<Buffer<A::Scalar>> = x.iter().map(|x| Buffer::zeros(x.len())).collect();
-        let mut odd: Vec<&mut [A::Scalar]> = odd.iter_mut().map(|vector| &mut vector[..]).collect();
-        let step = |of_product, from: &[&mut [A::Scalar]], of_y, to: &mut [&mut [A::Scalar]]| {
-            let from: Vec<&[A::Scalar]> = from.iter().map(|vector| &**vector).collect();
-            a.apply_step(Step { multiplied: Multiplied::X, of_product, of_x: 0.0, of_y }, &from, to);
-        };
+        let step = |of_product, of_y| Step { multiplied: Multiplied::X, of_product, of_x: 0.0, of_y };
         let mut odd_beta = centre;
         let mut carried = 0.0;
-        for n in 1..=self.degree / 2 {
-            step(1.0, x, carried, &mut odd);
-            step(-odd_beta.recip(), &odd, 1.0, x);
+        (1..=self.degree / 2).flat_map(move |n| {
+            let pair = [step(1.0, carried), step(-odd_beta.recip(), 1.0)];
             let even_beta = half_width.powi(2) / if n == 1 { 2.0 } else { 4.0 } / odd_beta;
             carried = even_beta / odd_beta;
             odd_beta = centre - even_beta;
-        }
+            pair
+        })
     }
 }

@@ -52,14 +52,20 @@ impl Polynomial {
 
     /// y = p(A) x, for up to [`MAX_BLOCK`](crate::MAX_BLOCK) vectors.
     pub fn apply<A: Operator + ?Sized>(&self, a: &A, x: &[&[A::Scalar]], y: &mut [&mut [A::Scalar]]) {
+        for step in self.steps() {
+            if step.of_product == 0.0 { step.unfused(a, x, y) } else { a.apply_step(step, x, y) }
+        }
+    }
+
+    /// The same for vectors that are no operator's: each step takes x as its input, and y as its output.
+    pub fn steps(&self) -> impl Iterator<Item = Step> {
         let mut downward = self.coefficients.iter().rev().copied();
         let highest = downward.next().unwrap_or(0.0);
-        let first = Step { multiplied: Multiplied::X, of_product: 0.0, of_x: highest, of_y: 0.0 };
-        let Some(next) = downward.next() else { return first.unfused(a, x, y) };
-        a.apply_step(Step { of_product: -highest * self.relaxation, of_x: highest + next, ..first }, x, y);
-        for c in downward {
-            a.apply_step(Step { multiplied: Multiplied::Y, of_product: -self.relaxation, of_x: c, of_y: 1.0 }, x, y);
-        }
+        let constant = Step { multiplied: Multiplied::X, of_product: 0.0, of_x: highest, of_y: 0.0 };
+        let linear = |next| Step { of_product: -highest * self.relaxation, of_x: highest + next, ..constant };
+        let first = downward.next().map_or(constant, linear);
+        let horner = |c| Step { multiplied: Multiplied::Y, of_product: -self.relaxation, of_x: c, of_y: 1.0 };
+        std::iter::once(first).chain(downward.map(horner))
     }
 
     /// p(A) as an operator: a preconditioner, or a system of its own.

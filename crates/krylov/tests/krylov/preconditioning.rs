@@ -106,7 +106,7 @@ fn a_short_lanczos_run_finds_a_lone_outlier_from_below() {
 }
 
 #[test]
-fn ritz_pairs_of_filtered_vectors_are_the_low_pairs_and_their_projection_removes_them_from_an_error() {
+fn ritz_pairs_of_filtered_vectors_are_the_low_pairs() {
     let low = [0.001, -0.002, 0.004];
     let entries: Vec<f64> = low.into_iter().chain((0..197).map(|i| 0.5 + f64::from(i) / 400.0)).collect();
     let a = crate::reflected(&entries);
@@ -115,11 +115,4 @@ fn ritz_pairs_of_filtered_vectors_are_the_low_pairs_and_their_projection_removes
     let pairs = krylov::ritz_pairs(&a, &vectors.iter().map(|v| &v[..]).collect::<Vec<_>>()).unwrap();
     assert_eq!(pairs.len(), 3);
     assert!((0..3).all(|i| (pairs.values()[i] - low[i]).abs() < 1e-12 && pairs.residuals()[i] < 1e-10));
-
-    let x = complex_normal(200, 9);
-    let mut r = x.clone();
-    a.apply(&x, &mut r);
-    let mut z: Vec<Complex64> = (0..200).map(|i| x[i] + vectors[0][i]).collect();
-    krylov::TwoLevel::new(&a, pairs).unwrap().correct(&a, &[&r], &mut [&mut z]).unwrap();
-    assert!(z.iter().zip(&x).all(|(z, x)| (z - x).norm() < 1e-8));
 }

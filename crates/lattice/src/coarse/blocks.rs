@@ -2,12 +2,13 @@
 //!
 //! A site's blocks stand side by side as one wide matrix, which is stored a [`TILE`] of rows at a time, column after
 //! column. SIMD runs down a tile, and each tile is loaded once for several vectors, so a block of vectors makes the
-//! product a small matrix multiplication.
+//! product a small matrix multiplication. The entries are stored in 16 bits unless `T` is `f64`.
 
 use std::array::from_fn;
+use std::hint::black_box;
 
 use bytemuck::{cast_slice, cast_slice_mut};
-use compute::simd::{Kernel, Lanes, prefetch};
+use compute::simd::{Kernel, Lanes, Storage, prefetch};
 use compute::{Buffer, Real, threads};
 
 use super::sites::{TILE, Tile};
@@ -19,8 +20,8 @@ const TOGETHER: usize = 4;
 /// How far ahead the matrix is asked for, in bytes.
 const LOOKAHEAD: usize = 4096;
 
-pub(super) struct Blocks<T> {
-    data: Buffer<T>,
+pub(super) struct Blocks<T: Real> {
+    data: Buffer<T::Compact>,
     pub shape: BlockShape,
 }
 
@@ -29,6 +30,8 @@ pub(super) struct BlockShape {
     /// 2N.
     pub order: usize,
     pub per_site: usize,
+    /// The power of two in which the entries are stored.
+    pub unit: f64,
 }
 
 impl BlockShape {
@@ -43,22 +46,29 @@ impl BlockShape {
     }
 
     /// One of a site's blocks, by rows.
-    pub fn read<T: Real>(self, site: &[Tile<T>], block: usize) -> Vec<Complex64> {
+    pub fn read<T: Real>(self, site: &[Tile<T::Compact>], block: usize) -> Vec<Complex64> {
         let mut matrix = Vec::with_capacity(self.order * self.order);
         for row in 0..self.order {
             let tiles = &site[self.tile(block, row, 0)..][..self.order];
-            matrix.extend(tiles.iter().map(|[re, im]| Complex64::new(re[row % TILE].widen(), im[row % TILE].widen())));
+            matrix.extend(
+                tiles.iter().map(|[re, im]| self.unit * Complex64::new(re[row % TILE].value(), im[row % TILE].value())),
+            );
         }
         matrix
     }
 
     /// Sets one of a site's blocks to `entry(row, column)`.
-    pub fn write<T: Real>(self, site: &mut [Tile<T>], block: usize, entry: impl Fn(usize, usize) -> Complex64) {
+    pub fn write<T: Real>(
+        self,
+        site: &mut [Tile<T::Compact>],
+        block: usize,
+        entry: impl Fn(usize, usize) -> Complex64,
+    ) {
         for first_row in (0..self.order).step_by(TILE) {
             for column in 0..self.order {
-                let entries: [Complex64; TILE] = from_fn(|i| entry(first_row + i, column));
+                let entries: [Complex64; TILE] = from_fn(|i| entry(first_row + i, column) * self.unit.recip());
                 site[self.tile(block, first_row, column)] =
-                    [entries.map(|z| T::narrow(z.re)), entries.map(|z| T::narrow(z.im))];
+                    [entries.map(|z| T::Compact::nearest(z.re)), entries.map(|z| T::Compact::nearest(z.im))];
             }
         }
     }
@@ -70,12 +80,12 @@ impl<T: Real> Blocks<T> {
     }
 
     #[inline(always)]
-    pub fn site(&self, site: usize) -> &[Tile<T>] {
+    pub fn site(&self, site: usize) -> &[Tile<T::Compact>] {
         &cast_slice(&self.data)[site * self.shape.tiles()..][..self.shape.tiles()]
     }
 
     /// Runs `update(site, its blocks)` on every site, in parallel.
-    pub fn for_each_site(&mut self, update: impl Fn(usize, &mut [Tile<T>]) + Sync) {
+    pub fn for_each_site(&mut self, update: impl Fn(usize, &mut [Tile<T::Compact>]) + Sync) {
         threads::for_each_chunk(cast_slice_mut(&mut self.data), self.shape.tiles(), update);
     }
 
@@ -85,14 +95,18 @@ impl<T: Real> Blocks<T> {
         self.for_each_site(|site, tiles| {
             for (column, vector) in (first..).zip(columns) {
                 let own: &[Tile<T>] = cast_slice(&vector[site * 2 * shape.order..][..2 * shape.order]);
-                own.iter().enumerate().for_each(|(i, tile)| tiles[shape.tile(block, i * TILE, column)] = *tile);
+                for (i, tile) in own.iter().enumerate() {
+                    let stored = |x: T| T::Compact::nearest(x.widen() * shape.unit.recip());
+                    tiles[shape.tile(block, i * TILE, column)] = tile.map(|part| part.map(stored));
+                }
             }
         });
     }
 }
 
-/// On one site and for each vector: y = `of_product` · Σ block · input + `of_y` · y, over all blocks of `matrices`.
-pub(super) struct SiteProduct<'a, 'y, T> {
+/// On one site and for each vector: y = `of_product` · Σ block · input + `of_y` · y, over all blocks of `matrices`,
+/// which have one unit.
+pub(super) struct SiteProduct<'a, 'y, T: Real> {
     pub matrices: &'a [&'a Blocks<T>],
     pub site: usize,
     /// By block and vector.
@@ -112,7 +126,7 @@ impl<T: Real> Kernel<T> for SiteProduct<'_, '_, T> {
     fn run<L: Lanes<T>>(self, simd: L) {
         let order = self.matrices[0].shape.order;
         let vectors = self.y.len();
-        let of_product = simd.splat(self.of_product);
+        let of_product = simd.splat(self.of_product * T::narrow(self.matrices[0].shape.unit));
         for row in (0..order).step_by(L::COUNT) {
             for first in (0..vectors).step_by(TOGETHER) {
                 let sums = self.rows_times_inputs(simd, row, first);
@@ -134,7 +148,9 @@ impl<T: Real> SiteProduct<'_, '_, T> {
     fn rows_times_inputs<L: Lanes<T>>(&self, simd: L, row: usize, first: usize) -> [Complex<L::Vector>; TOGETHER] {
         let vectors = self.y.len();
         let part = row % TILE / L::COUNT * L::COUNT;
-        let mut sums = [[simd.splat(T::zero()); 2]; TOGETHER];
+        // Σ a x, Σ b y and Σ (a + b)(x + y) give Σ (a + ib)(x + iy) for three multiplications in place of four.
+        let mut sums = [[simd.splat(T::zero()); 3]; TOGETHER];
+        let mut x_plus_y = [[T::zero(); TILE]; TOGETHER];
         let mut inputs = self.inputs.chunks(vectors);
         for matrix in self.matrices {
             let shape = matrix.shape;
@@ -142,18 +158,33 @@ impl<T: Real> SiteProduct<'_, '_, T> {
             for (block, inputs) in strip.chunks(shape.order).zip(&mut inputs) {
                 for (tile, columns) in block.as_chunks::<TILE>().0.iter().enumerate() {
                     let x: [&Tile<T>; TOGETHER] = from_fn(|i| &inputs[(first + i).min(vectors - 1)][tile]);
+                    for (sum, [x, y]) in x_plus_y.iter_mut().zip(x) {
+                        for at in (0..TILE).step_by(L::COUNT) {
+                            simd.store(&mut sum[at..], simd.add(simd.load(&x[at..]), simd.load(&y[at..])));
+                        }
+                    }
+                    // Hidden from the optimiser, which would shuffle them out of registers instead of loading them.
+                    let x_plus_y = black_box(&x_plus_y);
                     for (n, column) in columns.iter().enumerate() {
-                        for line in 0..size_of::<Tile<T>>() / 64 {
+                        for line in 0..size_of::<Tile<T::Compact>>() / 64 {
                             prefetch(column.as_ptr().cast::<u8>().wrapping_add(LOOKAHEAD + 64 * line));
                         }
-                        let column = [simd.load(&column[0][part..]), simd.load(&column[1][part..])];
-                        for i in 0..TOGETHER {
-                            sums[i] = simd.add_times(sums[i], [simd.splat(x[i][0][n]), simd.splat(x[i][1][n])], column);
+                        let a = T::Compact::load(simd, &column[0][part..]);
+                        let b = T::Compact::load(simd, &column[1][part..]);
+                        let a_plus_b = simd.add(a, b);
+                        for (i, sums) in sums.iter_mut().enumerate() {
+                            sums[0] = simd.add_product(sums[0], a, simd.splat(x[i][0][n]));
+                            sums[1] = simd.add_product(sums[1], b, simd.splat(x[i][1][n]));
+                            sums[2] = simd.add_product(sums[2], a_plus_b, simd.splat(x_plus_y[i][n]));
                         }
                     }
                 }
             }
         }
-        sums
+        let mut products = [[simd.splat(T::zero()); 2]; TOGETHER];
+        for (product, [ax, by, both]) in products.iter_mut().zip(sums) {
+            *product = [simd.sub(ax, by), simd.sub(both, simd.add(ax, by))];
+        }
+        products
     }
 }

@@ -5,6 +5,8 @@
 //! H is Hermitian, so each backward block is the adjoint of a neighbour's forward one.
 
 use bytemuck::cast_slice;
+use compute::simd::Storage;
+use compute::simd::storage::convert;
 use compute::{Buffer, Real, readable, threads, writable};
 
 use super::blocks::{BlockShape, Blocks};
@@ -20,7 +22,7 @@ use crate::{Complex64, Dirac, Parity, Precision};
 const COLUMNS: usize = 8;
 
 /// The rows of H for the coarse sites of one parity.
-pub(super) struct Rows<T> {
+pub(super) struct Rows<T: Real> {
     pub diagonal: Blocks<T>,
     pub inverse: Blocks<T>,
     pub hops: Blocks<T>,
@@ -29,15 +31,22 @@ pub(super) struct Rows<T> {
 /// Collective: by parity.
 pub(super) fn project<T: Precision>(dirac: &Dirac<T>, p: &Prolongation<T>, sites: &Sites) -> [Rows<T>; 2] {
     let order = 2 * p.vectors();
-    let blocks = |per_site| Blocks::zeros(sites.count(), BlockShape { order, per_site });
-    let mut rows = Parity::BOTH.map(|_| Rows { diagonal: blocks(1), inverse: blocks(1), hops: blocks(HOPS) });
+    // No entry of H exceeds ‖M‖, and most are far smaller.
+    let size = dirac.norm_bound.log2().ceil().exp2();
+    let blocks = |per_site, unit| Blocks::zeros(sites.count(), BlockShape { order, per_site, unit });
+    let mut rows = Parity::BOTH.map(|_| Rows {
+        diagonal: blocks(1, size / 1024.0),
+        inverse: blocks(1, size.recip()),
+        hops: blocks(HOPS, size / 1024.0),
+    });
     let zeros = || -> Vec<Buffer<T>> { (0..COLUMNS).map(|_| dirac.zeros()).collect() };
     let mut columns = [zeros(), zeros()];
     let mut products = zeros();
     for first in (0..order).step_by(COLUMNS) {
         for (parity, columns) in Parity::BOTH.into_iter().zip(&mut columns) {
             for (vector, pair) in p.on(parity).vectors[first / 2..].iter().zip(columns.chunks_mut(2)) {
-                split_chiralities(vector, dirac.lanes(), &mut writable(pair));
+                convert::<T, _, T>(dirac.isa(), &mut products[0], 0.0, 1.0, vector);
+                split_chiralities(&products[0], dirac.lanes(), &mut writable(pair));
             }
         }
         for forward_hop in [None, Some(0), Some(2), Some(4), Some(6)] {
@@ -97,7 +106,7 @@ fn split_chiralities<T: Real>(vector: &[T], lanes: usize, pair: &mut [&mut [T]])
 fn fill_backward_hops<T: Real>(sites: &Sites, to: Parity, hops: &mut Blocks<T>, of_neighbours: &Blocks<T>) {
     let shape = hops.shape;
     let size = shape.order * shape.order;
-    let forward_block = |backward_hop: usize, site| shape.read(of_neighbours.site(site), backward_hop - 1);
+    let forward_block = |backward_hop: usize, site| shape.read::<T>(of_neighbours.site(site), backward_hop - 1);
     let halos = sites.halos::<f64>(to, |hop, site, message| {
         if hop % 2 == 1 {
             message.extend_from_slice(cast_slice(&forward_block(hop, site)));
@@ -109,24 +118,28 @@ fn fill_backward_hops<T: Real>(sites: &Sites, to: Parity, hops: &mut Blocks<T>, 
                 Neighbour::Own(neighbour) => forward_block(hop, neighbour),
                 Neighbour::Remote(place) => cast_slice(&halos[hop])[place * size..][..size].to_vec(),
             };
-            shape.write(blocks, hop, |row, column| forward[column * shape.order + row].conj());
+            shape.write::<T>(blocks, hop, |row, column| forward[column * shape.order + row].conj());
         }
     });
 }
 
-/// A column of P that is zero gets a 1 on the diagonal. A singular block is left out of the coarse solve.
+/// A column of P that is zero gets about ‖M‖ on the diagonal. A singular block is left out of the coarse solve.
 fn invert_diagonal<T: Real>(rows: &mut Rows<T>) {
     let shape = rows.diagonal.shape;
     let n = shape.order;
     rows.diagonal.for_each_site(|_, blocks| {
-        let block = shape.read(blocks, 0);
+        let block = shape.read::<T>(blocks, 0);
         let is_empty = |row: usize| block[row * n..][..n].iter().all(|&z| z == Complex64::ZERO);
-        shape.write(blocks, 0, |i, j| if i == j && is_empty(i) { Complex64::ONE } else { block[i * n + j] });
+        let filler = Complex64::from(1024.0 * shape.unit);
+        shape.write::<T>(blocks, 0, |i, j| if i == j && is_empty(i) { filler } else { block[i * n + j] });
     });
+    let inverse_shape = rows.inverse.shape;
+    let fits = |z: &Complex64| T::Compact::nearest(z.l1_norm() / inverse_shape.unit).value().is_finite();
     rows.inverse.for_each_site(|site, blocks| {
         let mut inverse = vec![Complex64::ZERO; n * n];
-        if dense::invert(n, &mut shape.read(rows.diagonal.site(site), 0), &mut inverse) {
-            shape.write(blocks, 0, |i, j| inverse[i * n + j]);
+        if dense::invert(n, &mut shape.read::<T>(rows.diagonal.site(site), 0), &mut inverse) && inverse.iter().all(fits)
+        {
+            inverse_shape.write::<T>(blocks, 0, |i, j| inverse[i * n + j]);
         }
     });
 }

@@ -9,7 +9,7 @@
 //! All these matrices are Hermitian. Every product is collective, and takes a block of any size.
 
 use bytemuck::cast_slice;
-use compute::{Buffer, Isa, readable, threads, writable};
+use compute::{Buffer, Isa, Real, readable, threads, writable};
 use rand::RngExt;
 
 use super::blocks::{Blocks, SiteProduct};
@@ -23,15 +23,15 @@ use crate::{Dirac, Lattice, Precision};
 const SITES_PER_TASK: usize = 8;
 
 /// H for one Dirac operator and prolongation.
-pub struct CoarseMatrix<T> {
-    isa: Isa,
+pub struct CoarseMatrix<T: Real> {
+    pub(super) isa: Isa,
     sites: Sites,
     /// By parity.
     rows: [Rows<T>; 2],
 }
 
 /// y = `of_product` · (D `hopped` + `local`) + `of_y` · y on the sites of parity `to`.
-struct Pass<'a, T> {
+struct Pass<'a, T: Real> {
     to: Parity,
     hopped: Option<&'a [&'a [T]]>,
     /// A site-diagonal matrix, and what it multiplies.
@@ -40,7 +40,7 @@ struct Pass<'a, T> {
     of_y: f64,
 }
 
-impl<T> Pass<'_, T> {
+impl<T: Real> Pass<'_, T> {
     fn onto(to: Parity) -> Self {
         Self { to, hopped: None, local: None, of_product: 1.0, of_y: 0.0 }
     }
@@ -105,6 +105,10 @@ impl<T: Precision> CoarseMatrix<T> {
     /// y = A⁻¹ x on the sites of this parity.
     pub fn apply_inverse_diagonal(&self, parity: Parity, x: &[&[T]], y: &mut [&mut [T]]) {
         self.run(Pass { local: Some((&self.rows[parity as usize].inverse, x)), ..Pass::onto(parity) }, y);
+    }
+
+    pub(super) fn apply_on_odd_sites(&self, blocks: &Blocks<T>, x: &[&[T]], y: &mut [&mut [T]]) {
+        self.run(Pass { local: Some((blocks, x)), ..Pass::onto(Odd) }, y);
     }
 
     /// Turns the odd half of each b into the right-hand side for Q_c.

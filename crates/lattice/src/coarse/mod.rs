@@ -10,6 +10,7 @@
 
 mod aggregates;
 mod blocks;
+mod boxes;
 mod galerkin;
 mod matrix;
 mod orthonormal;
@@ -18,6 +19,7 @@ mod sites;
 mod transfer;
 
 pub use self::aggregates::coarse_lattice;
+pub use self::boxes::{Pieces, ThirdLevel, box_counts};
 pub use self::matrix::CoarseMatrix;
 pub use self::prolongation::Prolongation;
 pub use self::sites::{CoarseVector, TILE};

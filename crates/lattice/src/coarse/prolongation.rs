@@ -2,12 +2,13 @@
 //!
 //! Near-null vectors v of Q on the odd sites are continued to the even sites by −A⁻¹ D v. Once the coarse matrix has
 //! been made, only the odd rows P_o are kept: the odd-odd part of M⁻¹ is S⁻¹, so P_o H⁻¹ P_o† approximates Q⁻¹.
-//! Nothing here needs another rank, except making it.
+//! P is stored in 16 bits unless `T` is `f64`. Nothing here needs another rank, except making it.
 
 use std::array::from_fn;
 
 use bytemuck::{cast_slice, cast_slice_mut};
-use compute::{Buffer, Isa, readable, threads, writable};
+use compute::simd::storage::{convert, converted};
+use compute::{Buffer, Isa, Real, readable, threads, writable};
 
 use super::aggregates::{Aggregates, Place};
 use super::orthonormal::{self, GROUP};
@@ -17,13 +18,15 @@ use crate::Parity::{self, Even, Odd};
 use crate::{Dirac, Lattice, Precision};
 
 const COARSE_SITES_PER_TASK: usize = 32;
+/// Of a vector before it is cut up: no entry then leaves the range of 16 bits, and few come near its lower end.
+const STORED_NORM: f64 = 4096.0;
 
 /// The prolongation of one Dirac operator's vectors.
-pub struct Prolongation<T> {
+pub struct Prolongation<T: Real> {
     isa: Isa,
     pub(super) aggregates: Aggregates,
     /// By parity.
-    basis: [Vec<Buffer<T>>; 2],
+    basis: [Vec<Buffer<T::Compact>>; 2],
     /// By group: the combinations of the basis that give back the near-null vectors.
     originals: Vec<Coefficients<T>>,
 }
@@ -35,33 +38,42 @@ impl<T: Precision> Prolongation<T> {
         assert!(!near_null.is_empty() && near_null.len().is_multiple_of(TILE / 2), "a tile of vectors is not full");
         let aggregates = Aggregates::new(&dirac.hopping.layout, coarse);
         let mut this = Self { isa: dirac.isa(), aggregates, basis: Default::default(), originals: Vec::new() };
-        let zeros = || -> Vec<Buffer<T>> { (0..GROUP).map(|_| dirac.zeros()).collect() };
+        let mut work = Parity::BOTH.map(|_| dirac.zero_block(GROUP));
         let mut near_null = near_null.into_iter().peekable();
         while near_null.peek().is_some() {
             let odd: Vec<Buffer<T>> = near_null.by_ref().take(GROUP).collect();
-            let mut even = zeros();
+            let mut even = dirac.zero_block(GROUP);
             dirac.continue_to_even(&readable(&odd), &mut writable(&mut even));
-            this.basis[Even as usize].extend(even);
-            this.basis[Odd as usize].extend(odd);
-            let original = this.orthonormalize_last_group([zeros(), zeros()]);
-            this.orthonormalize_last_group([zeros(), zeros()]);
-            this.originals.push(this.overlaps(original.each_ref().map(|half| &half[..])));
+            let norms = dirac.norms(&readable(&odd));
+            let original = [even, odd];
+            for (basis, half) in this.basis.iter_mut().zip(&original) {
+                let scaled = half
+                    .iter()
+                    .zip(&norms)
+                    .map(|(v, norm)| converted::<T, T, _>(this.isa, STORED_NORM / norm.max(1e-30), v));
+                basis.extend(scaled);
+            }
+            this.orthonormalize_last_group(&mut work);
+            this.orthonormalize_last_group(&mut work);
+            this.originals.push(this.overlaps(&original));
         }
         this
     }
 
-    /// Puts the result in the memory of `new`, and returns the group as it was.
-    fn orthonormalize_last_group(&mut self, mut new: [Vec<Buffer<T>>; 2]) -> [Vec<Buffer<T>>; 2] {
+    fn orthonormalize_last_group(&mut self, work: &mut [Vec<Buffer<T>>; 2]) {
         let first = self.vectors() - GROUP;
-        let combinations = orthonormal::combinations(&self.overlaps(self.basis.each_ref().map(|half| &half[first..])));
-        for (parity, new) in Parity::BOTH.into_iter().zip(&mut new) {
-            self.on(parity).combine(&combinations, &mut writable(new));
-            self.basis[parity as usize][first..].swap_with_slice(new);
+        for (basis, work) in self.basis.iter().zip(&mut *work) {
+            basis[first..].iter().zip(work).for_each(|(v, work)| convert::<T, _, T>(self.isa, work, 0.0, 1.0, v));
         }
-        new
+        let combinations = orthonormal::combinations(&self.overlaps(work));
+        for (parity, work) in Parity::BOTH.into_iter().zip(work) {
+            self.on(parity).combine(&combinations, &mut writable(work));
+            let group = self.basis[parity as usize][first..].iter_mut();
+            group.zip(work).for_each(|(v, work)| convert::<T, T, _>(self.isa, v, 0.0, 1.0, work));
+        }
     }
 
-    fn overlaps(&self, halves: [&[Buffer<T>]; 2]) -> Coefficients<T> {
+    fn overlaps(&self, halves: &[Vec<Buffer<T>>; 2]) -> Coefficients<T> {
         let mut sums = self.on(Odd).zero_coefficients(GROUP);
         for (parity, half) in Parity::BOTH.into_iter().zip(halves) {
             self.on(parity).add_overlaps(&readable(half), |_| true, &mut sums);
@@ -85,7 +97,7 @@ impl<T: Precision> Prolongation<T> {
         self.basis[Even as usize].clear();
     }
 
-    /// The near-null vector of this number, as it was given.
+    /// The near-null vector of this number, as it was given but for the rounding of P.
     pub fn near_null_vector(&self, number: usize) -> Buffer<T> {
         let group = &self.originals[number / GROUP];
         let basis = Basis { vectors: &self.on(Odd).vectors[..group.shape.entries / 2], ..self.on(Odd) };
@@ -97,6 +109,20 @@ impl<T: Precision> Prolongation<T> {
         let mut vector = Buffer::zeros(basis.vectors[0].len());
         basis.combine(&single, &mut [&mut vector]);
         vector
+    }
+
+    /// P† v for each near-null vector v.
+    pub fn coarse_near_null_vectors(&self) -> Vec<CoarseVector<T>> {
+        let padded = |group: &Coefficients<T>| {
+            let mut all = self.on(Odd).zero_coefficients(GROUP);
+            let own = group.data.chunks(group.shape.len() / GROUP);
+            all.data
+                .chunks_mut(all.shape.len() / GROUP)
+                .zip(own)
+                .for_each(|(all, own)| all[..own.len()].copy_from_slice(own));
+            self.leave_lanes(&all)
+        };
+        self.originals.iter().flat_map(padded).collect()
     }
 
     /// P† x, for a block of vectors on the fine sites of this parity.

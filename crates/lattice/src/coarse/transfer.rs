@@ -1,10 +1,10 @@
 //! The two kernels between the levels: overlaps with the columns of P, and combinations of them.
 //!
-//! The columns are held as N ordinary vectors, the *basis*. In the kernel's frame a spinor (u, l) has the chiral parts
+//! The columns are held as N compact vectors, the *basis*. In the kernel's frame a spinor (u, l) has the chiral parts
 //! (u ± l)/√2. Each kernel reads the basis once for a whole block, with one aggregate in each lane.
 
 use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
-use compute::simd::{Kernel, Lanes, prefetch};
+use compute::simd::{Kernel, Lanes, Storage, prefetch};
 use compute::{Buffer, Isa, Real, threads};
 
 use super::aggregates::{Aggregates, Place};
@@ -59,11 +59,11 @@ impl<T: Real> Coefficients<T> {
 
 /// A basis on the sites of one parity.
 #[derive(Clone, Copy)]
-pub(super) struct Basis<'a, T> {
+pub(super) struct Basis<'a, T: Real> {
     pub isa: Isa,
     pub aggregates: &'a Aggregates,
     pub parity: Parity,
-    pub vectors: &'a [Buffer<T>],
+    pub vectors: &'a [Buffer<T::Compact>],
 }
 
 impl<T: Real> Basis<'_, T> {
@@ -91,8 +91,8 @@ impl<T: Real> Basis<'_, T> {
     }
 }
 
-struct Overlaps<'a, T> {
-    basis: &'a [Buffer<T>],
+struct Overlaps<'a, T: Real> {
+    basis: &'a [Buffer<T::Compact>],
     sites: &'a [usize],
     x: &'a [&'a [T]],
     sums: &'a mut [T],
@@ -110,9 +110,9 @@ impl<T: Real> Kernel<T> for Overlaps<'_, T> {
         for (turn, &site) in self.sites.iter().enumerate() {
             let next = self.sites.get(turn + 1).copied().unwrap_or(site);
             for (vector, input) in self.x.iter().enumerate() {
-                request::<T, L>(input, next);
+                request::<T, T, L>(input, next);
                 for chirality in 0..2 {
-                    x[chirality][vector] = chiral_part(simd, chirality, spinor_at::<T, L>(input, site));
+                    x[chirality][vector] = chiral_part::<T, T, L>(simd, chirality, input, site);
                     for z in &mut x[chirality][vector] {
                         *z = simd.scale(half, *z);
                     }
@@ -121,7 +121,7 @@ impl<T: Real> Kernel<T> for Overlaps<'_, T> {
             for j in 0..self.basis.len() {
                 request_ahead::<T, L>(self.basis, j, site, next);
                 for chirality in 0..2 {
-                    let column = chiral_part(simd, chirality, spinor_at::<T, L>(&self.basis[j], site));
+                    let column = chiral_part::<T, T::Compact, L>(simd, chirality, &self.basis[j], site);
                     for (vector, x) in x[chirality][..self.x.len()].iter().enumerate() {
                         let sum = &mut sums[vector * entries + 2 * j + chirality];
                         let mut total = *sum;
@@ -136,8 +136,8 @@ impl<T: Real> Kernel<T> for Overlaps<'_, T> {
     }
 }
 
-struct Combinations<'a, 'y, T> {
-    basis: &'a [Buffer<T>],
+struct Combinations<'a, 'y, T: Real> {
+    basis: &'a [Buffer<T::Compact>],
     /// The vector site at which `y` starts.
     first: usize,
     owner: &'a [usize],
@@ -160,7 +160,7 @@ impl<T: Real> Kernel<T> for Combinations<'_, '_, T> {
             for j in 0..self.basis.len() {
                 request_ahead::<T, L>(self.basis, j, site, site + 1);
                 for chirality in 0..2 {
-                    let column = chiral_part(simd, chirality, spinor_at::<T, L>(&self.basis[j], site));
+                    let column = chiral_part::<T, T::Compact, L>(simd, chirality, &self.basis[j], site);
                     for (vector, sum) in sums[chirality][..block].iter_mut().enumerate() {
                         let c = coefficients[vector * entries + 2 * j + chirality];
                         for i in 0..6 {
@@ -182,35 +182,37 @@ impl<T: Real> Kernel<T> for Combinations<'_, '_, T> {
     }
 }
 
+/// u + l of a vector's `site` for chirality 0, and u − l for chirality 1.
 #[inline(always)]
-fn spinor_at<T: Real, L: Lanes<T>>(vector: &[T], site: usize) -> &Spinor<L::Vector> {
-    &cast_slice(&vector[site * SPINOR * L::COUNT..][..SPINOR * L::COUNT])[0]
-}
-
-/// u + l for chirality 0, and u − l for chirality 1.
-#[inline(always)]
-fn chiral_part<T: Real, L: Lanes<T>>(simd: L, chirality: usize, psi: &Spinor<L::Vector>) -> Chiral<L::Vector> {
+fn chiral_part<T: Real, S: Storage<T>, L: Lanes<T>>(
+    simd: L,
+    chirality: usize,
+    vector: &[S],
+    site: usize,
+) -> Chiral<L::Vector> {
+    let psi: &Spinor<S::Vector<L>> = &cast_slice(&vector[site * SPINOR * L::COUNT..][..SPINOR * L::COUNT])[0];
     let sign = simd.splat(if chirality == 0 { T::one() } else { -T::one() });
     let mut part = Chiral::zeroed();
     for i in 0..6 {
-        part[i] = simd.add_scaled(psi[i / 3][i % 3], sign, psi[2 + i / 3][i % 3]);
+        part[i] =
+            simd.add_scaled(simd.expanded::<S>(psi[i / 3][i % 3]), sign, simd.expanded::<S>(psi[2 + i / 3][i % 3]));
     }
     part
 }
 
 /// Prefetches what will be read [`LOOKAHEAD`] turns after vector `j` on `site`.
 #[inline(always)]
-fn request_ahead<T: Real, L: Lanes<T>>(basis: &[Buffer<T>], j: usize, site: usize, next_site: usize) {
+fn request_ahead<T: Real, L: Lanes<T>>(basis: &[Buffer<T::Compact>], j: usize, site: usize, next_site: usize) {
     let ahead = j + LOOKAHEAD;
     match basis.get(ahead) {
-        Some(vector) => request::<T, L>(vector, site),
-        None => request::<T, L>(&basis[ahead % basis.len()], next_site),
+        Some(vector) => request::<T, _, L>(vector, site),
+        None => request::<T, _, L>(&basis[ahead % basis.len()], next_site),
     }
 }
 
 #[inline(always)]
-fn request<T: Real, L: Lanes<T>>(vector: &[T], site: usize) {
-    let bytes = size_of::<Spinor<L::Vector>>();
+fn request<T: Real, S: Storage<T>, L: Lanes<T>>(vector: &[S], site: usize) {
+    let bytes = size_of::<Spinor<S::Vector<L>>>();
     for line in 0..bytes / 64 {
         prefetch(vector.as_ptr().cast::<u8>().wrapping_add(site * bytes + 64 * line));
     }

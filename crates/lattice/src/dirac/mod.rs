@@ -2,6 +2,8 @@
 
 mod action;
 mod clover;
+mod compact;
+mod diagonal;
 pub(crate) mod kernel;
 mod neumann;
 mod operator;
@@ -12,6 +14,6 @@ mod vectors;
 pub use self::action::Action;
 pub use self::clover::WeakestBlock;
 pub use self::kernel::formula::MAX_BLOCK;
-pub use self::kernel::hopping::Precision;
+pub use self::kernel::hopping::{Compiled, Precision};
 pub use self::operator::{Dirac, Weights};
 pub use self::reference::ReferenceDirac;

@@ -12,12 +12,14 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use arrayvec::ArrayVec;
-use compute::{Buffer, Isa};
+use compute::simd::Storage;
+use compute::{Buffer, Isa, Real};
 
-use super::clover::{Diagonal, WeakestBlock};
+use super::clover::WeakestBlock;
+use super::diagonal::Diagonal;
 use super::kernel::formula::{Factor, Formula, MAX_BLOCK};
 use super::kernel::frame::Frame;
-use super::kernel::hopping::{Hopping, Precision};
+use super::kernel::hopping::{Compiled, Hopping, Precision};
 use crate::Parity::{self, Even, Odd};
 use crate::fields::gauge::SU3_TOLERANCE;
 use crate::{Action, Error, GaugeField, Lattice, Result, SpinorField};
@@ -48,11 +50,15 @@ impl Weights {
 /// and mean nothing to an operator on other links. A *block* is up to [`MAX_BLOCK`] of them; each link is loaded once
 /// for the block. Every method that applies the operator is collective, and panics on a vector of another length or
 /// alignment, on a field of another lattice, and on blocks of unequal sizes.
-pub struct Dirac<T> {
+///
+/// `S` is how its links and vectors are stored, which is as `T` in every operator that a user makes.
+pub struct Dirac<T, S = T> {
     pub(crate) frame: Arc<Frame>,
-    pub(crate) hopping: Hopping<T>,
-    pub(crate) diagonal: Diagonal<T>,
-    even_scratch: Mutex<Vec<Buffer<T>>>,
+    pub(crate) hopping: Hopping<T, S>,
+    pub(crate) diagonal: Diagonal<S>,
+    /// A bound on ‖M‖.
+    pub(crate) norm_bound: f64,
+    pub(super) even_scratch: Mutex<Vec<Buffer<S>>>,
 }
 
 impl<T: Precision> Dirac<T> {
@@ -75,78 +81,27 @@ impl<T: Precision> Dirac<T> {
         let frame = Arc::new(Frame::new(gauge));
         let hopping = Hopping::new(gauge, &frame, action, isa);
         let diagonal = Diagonal::new(gauge, &frame, action, &hopping.layout)?;
-        Ok(Self { frame, hopping, diagonal, even_scratch: Mutex::default() })
+        Ok(Self { frame, hopping, diagonal, norm_bound: action.norm_bound(), even_scratch: Mutex::default() })
     }
 
     /// Collective: `other`, which was made of this field and action, in this precision. It spares making the clover
     /// term again.
     #[doc(hidden)]
     pub fn converted<U: Precision>(other: &Dirac<U>, gauge: &GaugeField, action: &Action) -> Self {
-        let hopping = Hopping::new(gauge, &other.frame, action, other.isa());
+        let hopping = Hopping::converted(&other.hopping, gauge, &other.frame, action);
         let diagonal = other.diagonal.converted(&other.hopping.layout, &hopping.layout);
-        Self { frame: Arc::clone(&other.frame), hopping, diagonal, even_scratch: Mutex::default() }
-    }
-
-    /// Where the operator acts.
-    pub fn lattice(&self) -> &Lattice {
-        &self.hopping.layout.lattice
-    }
-
-    /// The instruction set in use.
-    pub fn isa(&self) -> Isa {
-        self.hopping.isa
+        Self {
+            frame: Arc::clone(&other.frame),
+            hopping,
+            diagonal,
+            norm_bound: other.norm_bound,
+            even_scratch: Mutex::default(),
+        }
     }
 
     /// The clover block that is nearest to singular, if there is a clover term.
     pub fn weakest_clover_block(&self) -> Option<WeakestBlock> {
-        match self.diagonal {
-            Diagonal::Number(_) => None,
-            Diagonal::Blocks { weakest, .. } => Some(weakest),
-        }
-    }
-
-    /// y = H x, the hopping term onto the sites of parity `to`.
-    pub fn hop(&self, to: Parity, x: &[&[T]], y: &mut [&mut [T]]) {
-        self.hopping.run(Formula::onto(to).hopped(Factor::number(1.0), x), y);
-    }
-
-    /// y = Q x on odd sites, where Q is γ5 times the Schur complement: one matvec for each vector.
-    pub fn apply_even_odd(&self, x: &[&[T]], y: &mut [&mut [T]]) {
-        self.add_even_odd(1.0, x, 0.0, y);
-    }
-
-    /// y = `of_product` · Q x + `of_y` · y, at the same cost.
-    pub fn add_even_odd(&self, of_product: f64, x: &[&[T]], of_y: f64, y: &mut [&mut [T]]) {
-        self.with_even_scratch(x.len(), |even| {
-            self.eliminate(x, even);
-            let even = shared(even);
-            let schur = Formula::onto(Odd)
-                .hopped(Factor::number(-D * of_product), &even)
-                .local(self.diagonal.itself(Odd).times(of_product), x);
-            self.hopping.run(schur.times_gamma5().plus_output(of_y), y);
-        });
-    }
-
-    /// y = B x, x and y with these weights, on odd sites: one matvec for each vector. B = A⁻¹ S is the Schur
-    /// complement over the site-diagonal term.
-    pub fn add_jacobi(&self, weights: Weights, x: &[&[T]], y: &mut [&mut [T]]) {
-        self.with_even_scratch(x.len(), |even| {
-            self.eliminate(x, even);
-            self.finish_jacobi(Weights { x: weights.x + weights.product, ..weights }, &shared(even), x, y);
-        });
-    }
-
-    /// The same with B y in place of B x: a step of Horner's rule.
-    pub fn add_jacobi_in_place(&self, weights: Weights, x: &[&[T]], y: &mut [&mut [T]]) {
-        self.with_even_scratch(x.len(), |even| {
-            self.eliminate(&shared(y), even);
-            self.finish_jacobi(Weights { y: weights.y + weights.product, ..weights }, &shared(even), x, y);
-        });
-    }
-
-    /// y = `factor` · A⁻¹ γ5 r on odd sites, which turns Q x = r into `factor` · B x = y.
-    pub fn jacobi_source(&self, factor: f64, r: &[&[T]], y: &mut [&mut [T]]) {
-        self.hopping.run(Formula::onto(Odd).local(self.diagonal.inverse(Odd).times(factor), r).times_gamma5(), y);
+        self.diagonal.weakest
     }
 
     /// y = M x, or γ5 M x, on the whole lattice; `x` and `y` are an even vector followed by an odd one.
@@ -201,14 +156,70 @@ impl<T: Precision> Dirac<T> {
     pub(crate) fn continue_to_even(&self, x: &[&[T]], even: &mut [&mut [T]]) {
         self.hopping.run(Formula::onto(Even).hopped(self.diagonal.inverse(Even).times(-D), x), even);
     }
+}
+
+impl<T: Real + Compiled<S>, S: Storage<T>> Dirac<T, S> {
+    /// Where the operator acts.
+    pub fn lattice(&self) -> &Lattice {
+        &self.hopping.layout.lattice
+    }
+
+    /// The instruction set in use.
+    pub fn isa(&self) -> Isa {
+        self.hopping.isa
+    }
+
+    /// y = H x, the hopping term onto the sites of parity `to`.
+    pub fn hop(&self, to: Parity, x: &[&[S]], y: &mut [&mut [S]]) {
+        self.hopping.run(Formula::onto(to).hopped(Factor::number(1.0), x), y);
+    }
+
+    /// y = Q x on odd sites, where Q is γ5 times the Schur complement: one matvec for each vector.
+    pub fn apply_even_odd(&self, x: &[&[S]], y: &mut [&mut [S]]) {
+        self.add_even_odd(1.0, x, 0.0, y);
+    }
+
+    /// y = `of_product` · Q x + `of_y` · y, at the same cost.
+    pub fn add_even_odd(&self, of_product: f64, x: &[&[S]], of_y: f64, y: &mut [&mut [S]]) {
+        self.with_even_scratch(x.len(), |even| {
+            self.eliminate(x, even);
+            let even = shared(even);
+            let schur = Formula::onto(Odd)
+                .hopped(Factor::number(-D * of_product), &even)
+                .local(self.diagonal.itself(Odd).times(of_product), x);
+            self.hopping.run(schur.times_gamma5().plus_output(of_y), y);
+        });
+    }
+
+    /// y = B x, x and y with these weights, on odd sites: one matvec for each vector. B = A⁻¹ S is the Schur
+    /// complement over the site-diagonal term.
+    pub fn add_jacobi(&self, weights: Weights, x: &[&[S]], y: &mut [&mut [S]]) {
+        self.with_even_scratch(x.len(), |even| {
+            self.eliminate(x, even);
+            self.finish_jacobi(Weights { x: weights.x + weights.product, ..weights }, &shared(even), x, y);
+        });
+    }
+
+    /// The same with B y in place of B x: a step of Horner's rule.
+    pub fn add_jacobi_in_place(&self, weights: Weights, x: &[&[S]], y: &mut [&mut [S]]) {
+        self.with_even_scratch(x.len(), |even| {
+            self.eliminate(&shared(y), even);
+            self.finish_jacobi(Weights { y: weights.y + weights.product, ..weights }, &shared(even), x, y);
+        });
+    }
+
+    /// y = `factor` · A⁻¹ γ5 r on odd sites, which turns Q x = r into `factor` · B x = y.
+    pub fn jacobi_source(&self, factor: f64, r: &[&[S]], y: &mut [&mut [S]]) {
+        self.hopping.run(Formula::onto(Odd).local(self.diagonal.inverse(Odd).times(factor), r).times_gamma5(), y);
+    }
 
     /// even = A⁻¹ D x.
-    fn eliminate(&self, x: &[&[T]], even: &mut [&mut [T]]) {
+    fn eliminate(&self, x: &[&[S]], even: &mut [&mut [S]]) {
         self.hopping.run(Formula::onto(Even).hopped(self.diagonal.inverse(Even).times(D), x), even);
     }
 
     /// y = −A⁻¹ D `even`, x and y with these weights.
-    fn finish_jacobi(&self, weights: Weights, even: &[&[T]], x: &[&[T]], y: &mut [&mut [T]]) {
+    fn finish_jacobi(&self, weights: Weights, even: &[&[S]], x: &[&[S]], y: &mut [&mut [S]]) {
         let mut formula = Formula::onto(Odd).hopped(self.diagonal.inverse(Odd).times(-weights.product * D), even);
         if weights.x != 0.0 {
             formula = formula.local(Factor::number(weights.x), x);
@@ -216,11 +227,11 @@ impl<T: Precision> Dirac<T> {
         self.hopping.run(formula.plus_output(weights.y), y);
     }
 
-    fn with_even_scratch(&self, vectors: usize, work: impl FnOnce(&mut [&mut [T]])) {
+    fn with_even_scratch(&self, vectors: usize, work: impl FnOnce(&mut [&mut [S]])) {
         let pool = || self.even_scratch.lock().unwrap_or_else(PoisonError::into_inner);
         // Taken out rather than held locked: a waiting rayon thread may pick up another job on this operator.
         let mut scratch = std::mem::take(&mut *pool());
-        scratch.resize_with(scratch.len().max(vectors), || self.zeros());
+        scratch.resize_with(scratch.len().max(vectors), || Buffer::zeros(self.hopping.len()));
         work(&mut scratch.iter_mut().take(vectors).map(|v| &mut v[..]).collect::<ArrayVec<_, MAX_BLOCK>>());
         *pool() = scratch;
     }

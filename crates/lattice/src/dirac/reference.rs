@@ -2,11 +2,10 @@
 
 use std::array::from_fn;
 
-use super::clover::field_strength;
 use crate::fields::gamma::GAMMA;
 use crate::fields::gauge::PLANES;
-use crate::ranks::padded::Padded;
-use crate::{Action, Complex64, GaugeField, Spinor, SpinorField};
+use crate::ranks::padded::{Around, Padded};
+use crate::{Action, Complex64, GaugeField, Spinor, SpinorField, Su3};
 
 /// The matrix M in plain `f64` arithmetic, with full links and no use of spin projection.
 #[derive(Clone, Copy, Debug)]
@@ -57,4 +56,16 @@ impl<'a> ReferenceDirac<'a> {
             sum
         })
     }
+}
+
+/// F_μν = (Q − Q†)/8, where Q is the sum of the four plaquettes at the site, all turning from μ to ν.
+fn field_strength(u: &Around<'_, [Su3; 4]>, mu: usize, nu: usize) -> Su3 {
+    let left = u.down(mu);
+    let below = u.down(nu);
+    let corner = left.down(nu);
+    let leaves = u[mu] * u.up(mu)[nu] * (u[nu] * u.up(nu)[mu]).adjoint()
+        + u[nu] * (left[nu] * left.up(nu)[mu]).adjoint() * left[mu]
+        + (corner[nu] * left[mu]).adjoint() * corner[mu] * below[nu]
+        + below[nu].adjoint() * below[mu] * below.up(mu)[nu] * u[mu].adjoint();
+    (leaves - leaves.adjoint()) * 0.125
 }

@@ -4,7 +4,7 @@
 //! the instruction set.
 
 use compute::Real;
-use compute::simd::{Lanes, Shuffle};
+use compute::simd::{Lanes, Shuffle, Storage};
 
 use crate::fields::gamma::GAMMA;
 
@@ -131,22 +131,44 @@ pub(crate) trait Algebra<T: Real>: Lanes<T> {
         })
     }
 
+    #[inline(always)]
+    fn expanded<S: Storage<T>>(self, z: Complex<S::Vector<Self>>) -> Complex<Self::Vector> {
+        [S::expand(self, z[0]), S::expand(self, z[1])]
+    }
+
+    #[inline(always)]
+    fn expanded_colours<S: Storage<T>>(self, v: &Colour<S::Vector<Self>>) -> Colour<Self::Vector> {
+        colours!(c => self.expanded::<S>(v[c]))
+    }
+
+    #[inline(always)]
+    fn rounded_colours<S: Storage<T>>(self, v: &Colour<Self::Vector>) -> Colour<S::Vector<Self>> {
+        colours!(c => [S::round(self, v[c][0]), S::round(self, v[c][1])])
+    }
+
     /// One colour of spin 0 or 1 of (1 − γ_μ) ψ for a forward hop in space, or of (1 + γ_μ) ψ for a backward one.
     /// Spins 2 and 3 follow from these, so only these are multiplied by the link.
     #[inline(always)]
-    fn project(self, hop: usize, spin: usize, colour: usize, psi: &Spinor<Self::Vector>) -> Complex<Self::Vector> {
+    fn project<S: Storage<T>>(
+        self,
+        hop: usize,
+        spin: usize,
+        colour: usize,
+        psi: &Spinor<S::Vector<Self>>,
+    ) -> Complex<Self::Vector> {
         let gamma = &GAMMA[hop / 2];
         let power_of_i = gamma.power_of_i[spin] + if hop.is_multiple_of(2) { 2 } else { 0 };
-        self.add_times_i_power(psi[spin][colour], power_of_i, psi[gamma.column[spin]][colour])
+        let partner = self.expanded::<S>(psi[gamma.column[spin]][colour]);
+        self.add_times_i_power(self.expanded::<S>(psi[spin][colour]), power_of_i, partner)
     }
 
     /// All that a hop needs of ψ: spins 0 and 1 of the same in space, and one half of ψ in time.
     #[inline(always)]
-    fn half_spinor(self, hop: usize, psi: &Spinor<Self::Vector>) -> Half<Self::Vector> {
+    fn half_spinor<S: Storage<T>>(self, hop: usize, psi: &Spinor<S::Vector<Self>>) -> Half<Self::Vector> {
         match hop {
-            6 => [psi[0], psi[1]],
-            7 => [psi[2], psi[3]],
-            _ => [colours!(c => self.project(hop, 0, c, psi)), colours!(c => self.project(hop, 1, c, psi))],
+            6 => [self.expanded_colours::<S>(&psi[0]), self.expanded_colours::<S>(&psi[1])],
+            7 => [self.expanded_colours::<S>(&psi[2]), self.expanded_colours::<S>(&psi[3])],
+            _ => [colours!(c => self.project::<S>(hop, 0, c, psi)), colours!(c => self.project::<S>(hop, 1, c, psi))],
         }
     }
 

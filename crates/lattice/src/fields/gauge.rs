@@ -7,7 +7,7 @@ use compute::Buffer;
 use crate::fields::checksum::Checksum;
 use crate::fields::random::keyed_rng;
 use crate::geometry::{coords_of, for_each_site, index_of};
-use crate::ranks::padded::{Around, Padded};
+use crate::ranks::padded::Padded;
 use crate::{Dims, Error, Lattice, Result, Su3};
 
 /// Links further than this from SU(3) are projected onto it before they enter a Dirac operator.
@@ -149,14 +149,3 @@ impl GaugeField {
 
 /// The six planes (μ, ν) with μ < ν.
 pub(crate) const PLANES: [(usize, usize); 6] = [(0, 1), (0, 2), (0, 3), (1, 2), (1, 3), (2, 3)];
-
-/// The sum of the three-link paths from x to x + μ through the other directions below `directions`.
-#[inline(always)]
-pub(crate) fn staples(u: &Around<'_, [Su3; 4]>, mu: usize, directions: usize) -> Su3 {
-    let mut sum = Su3::ZERO;
-    for nu in (0..directions).filter(|&nu| nu != mu) {
-        let below = u.down(nu);
-        sum = sum + u[nu] * u.up(nu)[mu] * u.up(mu)[nu].adjoint() + below[nu].adjoint() * below[mu] * below.up(mu)[nu];
-    }
-    sum
-}

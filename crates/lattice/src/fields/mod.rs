@@ -10,3 +10,4 @@ pub(crate) mod random;
 pub(crate) mod smear;
 pub(crate) mod spinor;
 pub(crate) mod su3;
+pub(crate) mod wide;

@@ -6,7 +6,7 @@ use std::ops::{Add, Mul, Sub};
 use bytemuck::{Pod, Zeroable};
 
 use crate::Complex64;
-use crate::fields::algebra::colours;
+use crate::fields::algebra::{colours, unrolled};
 
 /// A complex 3×3 matrix, row by row: a link, or a sum of products of links.
 #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
@@ -83,16 +83,18 @@ impl Su3 {
     }
 
     /// The part of the 2×2 block in rows and columns `(i, j)` that is a multiple of an SU(2) matrix.
+    #[inline(always)]
     pub(crate) fn subgroup_part(&self, (i, j): (usize, usize)) -> Quaternion {
         Quaternion { a: (self.0[i][i] + self.0[j][j].conj()) * 0.5, b: (self.0[i][j] - self.0[j][i].conj()) * 0.5 }
     }
 
     /// Multiplies rows `(i, j)` from the left by `q`.
+    #[inline(always)]
     pub(crate) fn rotate(&mut self, (i, j): (usize, usize), q: Quaternion) {
         let upper = self.0[i];
         let lower = self.0[j];
-        self.0[i] = from_fn(|k| q.a * upper[k] + q.b * lower[k]);
-        self.0[j] = from_fn(|k| q.a.conj() * lower[k] - q.b.conj() * upper[k]);
+        self.0[i] = colours!(k => q.a * upper[k] + q.b * lower[k]);
+        self.0[j] = colours!(k => q.a.conj() * lower[k] - q.b.conj() * upper[k]);
     }
 }
 
@@ -144,8 +146,21 @@ impl Mul<f64> for Su3 {
     }
 }
 
+/// Multiplies `link` by `choose(w)` in each subgroup, where w is that subgroup's part of link · target†.
+#[inline(always)]
+pub(crate) fn through_subgroups(mut link: Su3, target: Su3, mut choose: impl FnMut(Quaternion) -> Quaternion) -> Su3 {
+    let mut loops = link * target.adjoint();
+    let _: [(); 3] = unrolled!(subgroup => {
+        let rows = SUBGROUPS[subgroup];
+        let rotation = choose(loops.subgroup_part(rows));
+        link.rotate(rows, rotation);
+        loops.rotate(rows, rotation);
+    });
+    link
+}
+
 /// The rows of the three SU(2) subgroups.
-pub(crate) const SUBGROUPS: [(usize, usize); 3] = [(0, 1), (1, 2), (0, 2)];
+const SUBGROUPS: [(usize, usize); 3] = [(0, 1), (1, 2), (0, 2)];
 
 /// The matrix with rows (a, b) and (−b̄, ā); it is in SU(2) if its norm is 1.
 #[derive(Clone, Copy)]
@@ -155,11 +170,13 @@ pub(crate) struct Quaternion {
 }
 
 impl Quaternion {
+    #[inline(always)]
     pub fn norm(self) -> f64 {
         (self.a.norm_sqr() + self.b.norm_sqr()).sqrt()
     }
 
     /// The SU(2) matrix that turns this one into a positive multiple of 1.
+    #[inline(always)]
     pub fn aligning(self) -> Self {
         let scale = self.norm().recip();
         if !scale.is_finite() {
@@ -168,6 +185,7 @@ impl Quaternion {
         Self { a: self.a.conj() * scale, b: -self.b * scale }
     }
 
+    #[inline(always)]
     pub fn times(self, other: Self) -> Self {
         Self { a: self.a * other.a - self.b * other.b.conj(), b: self.a * other.b + self.b * other.a.conj() }
     }

@@ -194,8 +194,8 @@ fn inverse_root<L: Lanes<f64>>(squares: L::Vector) -> L::Vector {
 
 #[cfg(test)]
 mod tests {
-    use crate::fields::gauge::staples;
     use crate::fields::random::keyed_rng;
+    use crate::fields::wide::Group;
     use crate::{GaugeField, Lattice, Su3};
 
     #[test]
@@ -208,7 +208,7 @@ mod tests {
             for (index, mu) in (0..96).flat_map(|index| [0, 1, 2].map(|mu| (index, mu))) {
                 let u = padded.around(index);
                 let best = smeared.links()[index][mu];
-                let target = u[mu] * weight + staples(&u, mu, 3);
+                let target = u[mu] * weight + Group::new(&padded, [index; 8]).staples(mu, 3).lane(0);
                 assert!(best.defect() < 1e-12 && smeared.links()[index][3] == u[3]);
                 for size in [1e-5, 0.1, 10.0].repeat(10) {
                     let rival = (best + Su3::random(&mut rng) * size).reunitarized();

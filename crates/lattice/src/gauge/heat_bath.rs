@@ -3,14 +3,16 @@
 //! A link is updated through its three SU(2) subgroups (Cabibbo and Marinari). Links of one direction and parity
 //! share no plaquette, so they are updated together, each with random numbers keyed by seed, sweep and site.
 
+use std::array::from_fn;
 use std::f64::consts::TAU;
 
 use compute::Buffer;
 use rand::{Rng, RngExt};
 
-use crate::fields::gauge::{SU3_TOLERANCE, staples};
+use crate::fields::gauge::SU3_TOLERANCE;
 use crate::fields::random::keyed_rng;
-use crate::fields::su3::{Quaternion, SUBGROUPS};
+use crate::fields::su3::{Quaternion, through_subgroups};
+use crate::fields::wide::{GROUP, Group, WideSu3, wide};
 use crate::geometry::{for_each_site, parity_of};
 use crate::{Complex64, Dims, Error, GaugeField, Lattice, Result, Su3};
 
@@ -20,7 +22,7 @@ const OVERRELAXATIONS: usize = 4;
 #[derive(Debug)]
 pub struct HeatBath {
     field: GaugeField,
-    updated: Buffer<Su3>,
+    updated: Buffer<[Su3; GROUP]>,
     beta: f64,
     seed: u64,
     sweeps: u64,
@@ -40,7 +42,7 @@ impl HeatBath {
         if defect > SU3_TOLERANCE {
             return Err(Error::NotProjected(defect));
         }
-        let updated = Buffer::zeros(field.lattice().dims().volume() / 2);
+        let updated = Buffer::zeros(field.lattice().dims().volume() / 2 / GROUP);
         Ok(Self { field, updated, beta, seed, sweeps: 0 })
     }
 
@@ -54,44 +56,38 @@ impl HeatBath {
         let beta = self.beta;
         let seed = self.seed;
         let sweep = self.sweeps;
-        self.update_links(|link, staples, number| {
-            let mut rng = keyed_rng(&[seed, sweep, number]);
-            through_subgroups(link, staples, |w| draw(2.0 * beta / 3.0 * w.norm(), &mut rng).times(w.aligning()))
-                .reunitarized()
+        self.update_links(|link, staples, numbers| {
+            from_fn(|lane| {
+                let mut rng = keyed_rng(&[seed, sweep, numbers[lane] as u64]);
+                let drawn = |w: Quaternion| draw(2.0 * beta / 3.0 * w.norm(), &mut rng).times(w.aligning());
+                through_subgroups(link.lane(lane), staples.lane(lane), drawn).reunitarized()
+            })
         });
         for _ in 0..OVERRELAXATIONS {
             self.update_links(|link, staples, _| {
-                through_subgroups(link, staples, |w| w.aligning().times(w.aligning()))
+                let reflected = wide!(link, staples => through_subgroups(link, staples, #[inline(always)] |w| w.aligning().times(w.aligning())));
+                from_fn(|lane| reflected.lane(lane))
             });
         }
         self.sweeps += 1;
     }
 
-    fn update_links(&mut self, update: impl Fn(Su3, Su3, u64) -> Su3 + Sync) {
+    /// `update` is given the links of a group, their staples, and their numbers among all links.
+    fn update_links(&mut self, update: impl Fn(&WideSu3, &WideSu3, [usize; GROUP]) -> [Su3; GROUP] + Sync) {
         let region = *self.field.lattice().region();
         for (mu, parity) in (0..4).flat_map(|mu| [(mu, 0), (mu, 1)]) {
             let site_of = |half: usize| 2 * half + (parity_of(region.coords(2 * half)) ^ parity);
             let padded = self.field.padded();
-            for_each_site(&mut self.updated, |half, link| {
-                let index = site_of(half);
-                let u = padded.around(index);
-                *link = update(u[mu], staples(&u, mu, 4), (4 * index + mu) as u64);
+            for_each_site(&mut self.updated, |group, links| {
+                let indices = from_fn(|lane| site_of(GROUP * group + lane));
+                let sites = Group::new(&padded, indices);
+                *links = update(&sites.here(mu), &sites.staples(mu, 4), indices.map(|index| 4 * index + mu));
             });
+            let updated = self.updated.as_flattened();
             let (pairs, _) = self.field.links_mut().as_chunks_mut::<2>();
-            for_each_site(pairs, |half, pair| pair[site_of(half) % 2][mu] = self.updated[half]);
+            for_each_site(pairs, |half, pair| pair[site_of(half) % 2][mu] = updated[half]);
         }
     }
-}
-
-/// Multiplies `link` by `choose(w)` in each subgroup, where w is that subgroup's part of link · staples†.
-fn through_subgroups(mut link: Su3, staples: Su3, mut choose: impl FnMut(Quaternion) -> Quaternion) -> Su3 {
-    let mut loops = link * staples.adjoint();
-    for rows in SUBGROUPS {
-        let rotation = choose(loops.subgroup_part(rows));
-        link.rotate(rows, rotation);
-        loops.rotate(rows, rotation);
-    }
-    link
 }
 
 /// An SU(2) matrix with weight exp(α · ½ tr), so its half trace a₀ has density √(1 − a₀²) exp(α a₀).

@@ -99,6 +99,14 @@ pub(crate) struct Around<'a, S> {
     down: [isize; 4],
 }
 
+impl<S> Clone for Around<'_, S> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<S> Copy for Around<'_, S> {}
+
 impl<'a, S> Around<'a, S> {
     #[inline(always)]
     pub fn up(&self, mu: usize) -> Self {

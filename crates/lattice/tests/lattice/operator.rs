@@ -137,9 +137,35 @@ fn a_block_too_large_for_the_cache_solves_the_plain_system() {
 }
 
 #[test]
+fn in_16_bits_the_operator_is_right_to_their_precision_at_any_scale() {
+    // The second size is beyond one thread's cache.
+    for (dims, mass, size) in [("6x4x2x6", 3e4, 1e-12), ("8x8x8x16", 0.2, 1e9)] {
+        let gauge = random_field(dims, 16);
+        let mut action = general_action();
+        action.mass = mass;
+        let mut x = SpinorField::gaussian(gauge.lattice(), 17);
+        x.multiply(|_| size.into());
+        let b = ReferenceDirac::new(&gauge, &action).apply(&x);
+        for isa in Isa::available() {
+            let dirac = Dirac::<f32>::with_isa(&gauge, &action, isa).unwrap();
+            let compact = with_threads(1, || dirac.stored_as::<compute::f16>());
+            let mut stored = compact.zero_block(1);
+            let unit = compact.store(&[&dirac.pack(&x, Parity::Odd)], 8.0, &mut stored)[0];
+            let mut product = compact.zero_block(1).remove(0);
+            compact.add_even_odd(action.norm_bound().recip(), &[&stored[0]], 0.0, &mut [&mut product]);
+            let mut qx = dirac.zeros();
+            compact.add_stored(unit * action.norm_bound(), &product, 0.0, &mut qx);
+            let field = |odd: &[f32]| dirac.unpack([&dirac.zeros(), odd]);
+            assert_close(&field(&qx), &field(&dirac.even_odd_source(&b)), compute::f16::EPSILON.to_f64());
+        }
+    }
+}
+
+#[test]
 fn the_same_bits_for_1_2_and_5_threads() {
+    // At this size only one thread rebuilds the links' third rows.
     let run = || {
-        let gauge = random_field("8x8x6x12", 12);
+        let gauge = random_field("8x8x8x16", 12);
         let product =
             Dirac::<f32>::new(&gauge, &general_action()).unwrap().apply(&SpinorField::gaussian(gauge.lattice(), 13));
         (product.sites().to_vec(), product.norm(), gauge.plaquette())

@@ -10,11 +10,8 @@ use lattice::{Action, Dims, Lattice, World};
 
 use super::earlier::Request;
 use super::{Job, folder, names};
+use crate::memory::{GAUGE_FIELD, SPINOR_FIELD};
 use crate::{Bytes, Error, Resources, Result, SolverOptions, Source};
-
-/// The bytes on each site of a gauge field and of a quark field.
-const GAUGE_FIELD: usize = size_of::<[lattice::Su3; 4]>();
-const SPINOR_FIELD: usize = size_of::<lattice::Spinor>();
 
 /// A job's tasks, and its files that cannot be used.
 #[derive(Debug)]
@@ -156,14 +153,17 @@ impl Job {
 
         let dims = lattice.dims();
         let columns = parameters.sources.iter().map(|source| source.columns(dims)).sum();
-        let ape_links = if parameters.ape.is_some() { GAUGE_FIELD * lattice.region().volume() } else { 0 };
-        let with_ape_links = |memory: Bytes| Bytes(memory.0 + ape_links);
+        let ape_links = if parameters.ape.is_some() { GAUGE_FIELD } else { 0 };
+        // A source from a file may fill the lattice, and a block of them is held beside the propagator.
+        let whole_sources = if self.source_files().next().is_some() { 4 * SPINOR_FIELD } else { 0 };
+        let beside_solver = (ape_links + whole_sources) * lattice.region().volume();
+        let in_all = |memory: Bytes| Bytes(memory.0 + beside_solver);
         let solver_options =
-            SolverOptions { memory: Some(Bytes(allowed.0.saturating_sub(ape_links))), ..parameters.solver.clone() };
+            SolverOptions { memory: Some(Bytes(allowed.0.saturating_sub(beside_solver))), ..parameters.solver.clone() };
         // The clover term is what makes one action larger than another.
         let largest = parameters.actions.iter().find(|action| action.has_clover()).unwrap_or(&parameters.actions[0]);
         let resources = match Resources::needed(columns, &lattice, largest, &solver_options) {
-            Err(Error::Memory { needed, .. }) => Err(Error::Memory { needed: with_ape_links(needed), allowed }),
+            Err(Error::Memory { needed, .. }) => Err(Error::Memory { needed: in_all(needed), allowed }),
             resources => resources,
         }?;
 
@@ -181,8 +181,8 @@ impl Job {
             basis: resources.basis,
             near_null_vectors: resources.near_null_vectors,
             block: resources.block,
-            memory: with_ape_links(resources.memory),
-            memory_undeflated: resources.memory_undeflated.map(with_ape_links),
+            memory: in_all(resources.memory),
+            memory_undeflated: resources.memory_undeflated.map(in_all),
             disk: Bytes(
                 files.saturating_mul(propagators).saturating_add(saved_space).saturating_mul(parameters.actions.len()),
             ),

@@ -8,9 +8,10 @@ use tracing::{info, warn};
 use super::clock::Clock;
 use super::journal::{Journal, Opened};
 use super::plan::naming;
-use super::steps::{Steps, Watcher, stop_if_asked};
+use super::steps::{Steps, stop_if_asked};
 use super::work::{self, Product, Quark};
 use super::{Status, Task};
+use crate::solver::Watcher;
 use crate::{Error, Progress, QuarkSmearing, Result, Solver, Source};
 
 impl Task<'_> {

@@ -1,7 +1,6 @@
 //! The steps that make one quark's products, each of which leaves its result in the journal or in a checkpoint.
 
 use std::collections::BTreeMap;
-use std::ops::ControlFlow;
 use std::path::PathBuf;
 
 use lattice::{SpinorField, World};
@@ -11,10 +10,9 @@ use super::Parameters;
 use super::journal::Journal;
 use super::report::{Deflation, NoiseReport, PropagatorReport, Solve};
 use super::work::{NamedPropagator, Need};
+use crate::solver::Watcher;
 use crate::{Error, FileFormat, NoiseSums, PreparedSource, Progress, Propagator, QuarkSmearing, Result};
 use crate::{RightHandSide, Solved, Solver, Source, WriteOptions};
-
-pub type Watcher<'a> = &'a mut dyn FnMut(&Progress) -> ControlFlow<()>;
 
 /// Collective.
 pub fn stop_if_asked(world: World, watcher: Watcher<'_>) -> Result<()> {

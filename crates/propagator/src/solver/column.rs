@@ -7,6 +7,7 @@ use compute::threads;
 use lattice::{Buffer, Dirac, Parity, Real, SpinorField};
 
 use super::accuracy::{Accuracy, MARGIN, Tail, Verdict, masked_norm};
+use super::sparse_field::SparseField;
 use crate::record::Solve;
 use crate::slices::SliceNorms;
 
@@ -51,7 +52,7 @@ pub struct Solved {
 pub struct Column {
     /// Among all that the solver is given.
     pub number: usize,
-    source: SpinorField,
+    source: SparseField,
     accuracy: Accuracy,
     /// The power of two by which b and x are multiplied here, so that their squares stay in range.
     scale: f64,
@@ -90,6 +91,7 @@ impl Column {
         let norm = source.norm().max(f64::MIN_POSITIVE);
         let scale = if (1e-9..1e9).contains(&norm) { 1.0 } else { (-norm.log2().round()).exp2() };
         let mut b = dirac.even_odd_source(&source);
+        let source = SparseField::new(source);
         rescale(&mut b, scale);
         let mut work = dirac.zeros();
         let mut square = [subtract_from(&b, &mut work)];
@@ -124,7 +126,7 @@ impl Column {
     fn start_from(&mut self, dirac: &Dirac<f64>, guess: &SpinorField) {
         self.work = dirac.pack(guess, Parity::Odd);
         rescale(&mut self.work, self.scale);
-        Self::judge_proposals(dirac, &mut [self]);
+        self.judge_proposal(dirac);
         self.idle_rounds = 0;
     }
 
@@ -180,33 +182,28 @@ impl Column {
         correct(&mut self.work, norm);
     }
 
-    /// Collective: takes or rejects each column's proposal.
-    pub fn judge_proposals(dirac: &Dirac<f64>, columns: &mut [&mut Self]) {
-        let mut residuals: Vec<_> = columns.iter().map(|_| dirac.zeros()).collect();
-        let proposals: Vec<&[f64]> = columns.iter().map(|column| &column.work[..]).collect();
-        dirac.apply_even_odd(&proposals, &mut residuals.iter_mut().map(|r| &mut r[..]).collect::<Vec<_>>());
-        let mut squares: Vec<f64> =
-            columns.iter().zip(&mut residuals).map(|(column, r)| subtract_from(&column.b, r)).collect();
-        dirac.lattice().world().sum(&mut squares);
-
-        for ((column, r), square) in columns.iter_mut().zip(residuals).zip(squares) {
-            let residual = square.sqrt() / column.source_norm;
-            let fall = match &column.tail {
-                Some(tail) => masked_norm(&dirac.slice_norms(&r), &tail.mask) / tail.norm,
-                None => residual / column.residual,
-            };
-            column.matvecs += 1;
-            column.idle_rounds = if fall < 0.5 { 0 } else { column.idle_rounds + 1 };
-            if fall < 1.0 && residual.is_finite() {
-                column.x = std::mem::replace(&mut column.work, r);
-                column.residual = residual;
-            } else {
-                dirac.apply_even_odd(&[&column.x], &mut [&mut column.work]);
-                subtract_from(&column.b, &mut column.work);
-                column.matvecs += 1;
-            }
-            column.find_tail(dirac);
+    /// Collective: takes or rejects the proposal. One column at a time holds the least memory in double precision.
+    pub fn judge_proposal(&mut self, dirac: &Dirac<f64>) {
+        let mut r = dirac.zeros();
+        dirac.apply_even_odd(&[&self.work], &mut [&mut r]);
+        let mut square = [subtract_from(&self.b, &mut r)];
+        dirac.lattice().world().sum(&mut square);
+        let residual = square[0].sqrt() / self.source_norm;
+        let fall = match &self.tail {
+            Some(tail) => masked_norm(&dirac.slice_norms(&r), &tail.mask) / tail.norm,
+            None => residual / self.residual,
+        };
+        self.matvecs += 1;
+        self.idle_rounds = if fall < 0.5 { 0 } else { self.idle_rounds + 1 };
+        if fall < 1.0 && residual.is_finite() {
+            self.x = std::mem::replace(&mut self.work, r);
+            self.residual = residual;
+        } else {
+            dirac.apply_even_odd(&[&self.x], &mut [&mut self.work]);
+            subtract_from(&self.b, &mut self.work);
+            self.matvecs += 1;
         }
+        self.find_tail(dirac);
     }
 
     /// Collective: if only a tail is left to solve, clears the rest of the residual in `work`.
@@ -225,6 +222,7 @@ impl Column {
     pub fn finish(self, dirac: &Dirac<f64>) -> Solved {
         let Self { source, accuracy, scale, b, mut x, work, method, history, .. } = self;
         drop((b, work));
+        let source = source.into_field();
         rescale(&mut x, scale.recip());
         let solution = dirac.full_solution(&source, &x);
         let Verdict { residual, slice_residual, converged } = accuracy.judge(dirac, &source, &solution);

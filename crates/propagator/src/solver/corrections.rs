@@ -1,10 +1,10 @@
 //! The loop of corrections: x += e, where a strategy solves Q e = b − Q x roughly, until the residual recomputed in
 //! `f64` is small enough.
 //!
-//! A correction is kept only if it helps. After a round that does not halve a residual, the next is in double
-//! precision, and if that gains nothing either the column is given up.
+//! A correction is kept only if it helps. After a round that does not halve a residual, a strategy first gives
+//! up 16-bit storage. After another such round the next is in double precision, and if that gains nothing either the column is given up.
 
-use tracing::warn;
+use tracing::{info, warn};
 
 use super::SolverOptions;
 use super::accuracy::Accuracy;
@@ -13,7 +13,7 @@ use super::column::{Column, RightHandSide, Solved};
 use super::round::Round;
 use super::strategies::{Kind, Operators};
 use super::strategy::{Settings, Strategy};
-use super::watch::{Watch, Watcher};
+use super::watch::{Halt, Watch, Watcher};
 use crate::files::deflation::Stored;
 use crate::{Error, Method, Result};
 
@@ -100,7 +100,7 @@ impl Corrections {
         let lent = columns.iter_mut().map(|column| &mut **column).collect();
         strategy.correct(&mut Round { outer, columns: lent, watch, tolerance, max_matvecs, columns_left })?;
         watch.check_not_stopped()?;
-        Column::judge_proposals(outer, &mut columns);
+        columns.iter_mut().for_each(|column| column.judge_proposal(outer));
         for column in columns.iter_mut().filter(|column| !column.made_set_up) {
             column.method = method;
             column.made_set_up = makes_set_up;
@@ -109,14 +109,20 @@ impl Corrections {
         let is_excused =
             |column: &Column| column.residual <= ROUNDING || column.is_in_tail() || column.own_matvecs() >= max_matvecs;
         let has_stalled = columns.iter().any(|column| column.idle_rounds > 0 && !is_excused(column));
-        let served_set_up = makes_set_up || self.strategy.is_adding_to_set_up();
-        let chooser = self.chooser.as_mut().filter(|_| !served_set_up);
+        let is_idle = columns.iter().any(|column| column.idle_rounds > 0 && column.residual > ROUNDING);
+        let is_own_fault = !makes_set_up && !matches!(watch.halt, Some(Halt::TooSlow(_)));
+        if is_idle && is_own_fault && self.strategy.leave_compact_storage() {
+            info!(target: "step", "{method} gained too little in 16 bits, and goes on in 32");
+            columns.iter_mut().for_each(|column| column.idle_rounds = 0);
+            return Ok(());
+        }
+        let chooser = self.chooser.as_mut().filter(|_| !makes_set_up);
         let successor = chooser.and_then(|chooser| chooser.review(method, watch.halt, has_stalled, self.columns_left));
         if let Some(kind) = successor {
             self.change_to(kind);
         }
         // A new method starts with a clean record.
-        if served_set_up || successor.is_some() {
+        if makes_set_up || successor.is_some() {
             columns.iter_mut().for_each(|column| column.idle_rounds = 0);
         }
         Ok(())

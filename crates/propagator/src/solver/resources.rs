@@ -10,6 +10,7 @@ use super::multigrid::Shape;
 use super::rivals::{DEFLATED, Rival};
 use super::strategies::{Kind, basis_and_keep};
 use super::strategy::Sizes;
+use crate::memory::{GAUGE_FIELD, SPINOR_FIELD};
 use crate::{Bytes, Method, Result, SolverOptions};
 
 /// More columns in lockstep save little on the links, and push the neighbours out of cache.
@@ -21,8 +22,6 @@ const MIN_BASIS: usize = 24;
 const PROCESS: usize = 12 << 20;
 const MPI_LIBRARY: usize = 32 << 20;
 // Bytes on each site of the lattice.
-const GAUGE_FIELD: usize = 576;
-const SPINOR_FIELD: usize = 192;
 const DOUBLE_VECTOR: usize = 96;
 const DOUBLE_LINKS: usize = 576;
 const FRAME: usize = 144;
@@ -172,17 +171,20 @@ impl Demand<'_> {
         let Self { lattice, action, options, .. } = self;
         let footprint = kind.footprint(sizes);
         let vector = self.vector();
-        let operator = DOUBLE_LINKS + if action.has_clover() { DOUBLE_CLOVER } else { 0 };
-        let operators = if options.double { operator + FRAME } else { operator * 3 / 2 + FRAME };
-        let always = GAUGE_FIELD + operators + TABLES;
-        // The source, and b, x, r and scratch in f64.
-        let column = SPINOR_FIELD + 4 * DOUBLE_VECTOR + footprint.per_column * vector;
-        // When `auto` changes over, or multigrid is set up, the rest of its block waits with its source, b, x and r.
-        let waiting = if matches!(options.method, Method::Auto | Method::Multigrid) { sizes.block - 1 } else { 0 };
-        let building = column + waiting * (SPINOR_FIELD + 3 * DOUBLE_VECTOR) + footprint.setting_up * vector;
-        // The check of a finished column packs it, multiplies it and unpacks the product.
-        let solving =
-            3 * SPINOR_FIELD + sizes.block * column + (12 - sizes.block) * SPINOR_FIELD + footprint.held * vector;
+        let bytes = |vectors: f64| (vectors * vector as f64) as usize;
+        let (clover, clover_copies) = if action.has_clover() { (DOUBLE_CLOVER, footprint.clover) } else { (0, 0.0) };
+        let copies = if options.double { 0 } else { bytes(footprint.links + clover_copies) };
+        // The kernel keeps one vector of scratch in double precision.
+        let always = GAUGE_FIELD + FRAME + DOUBLE_LINKS + clover + copies + TABLES + DOUBLE_VECTOR;
+        // b, x and r in f64. A source on one slice is too small to count, and others make no propagator.
+        let waiting = 3 * DOUBLE_VECTOR;
+        let column = waiting + bytes(footprint.per_column);
+        // When `auto` changes over, or multigrid is set up, the rest of its block waits.
+        let others = if matches!(options.method, Method::Auto | Method::Multigrid) { sizes.block - 1 } else { 0 };
+        let building = column + others * waiting + bytes(footprint.setting_up);
+        // The check of the last column has its block's sources, and packs it, multiplies it and unpacks the product.
+        let checking = PROPAGATOR + (sizes.block + 3) * SPINOR_FIELD;
+        let solving = checking.max(sizes.block * column + (12 - sizes.block) * SPINOR_FIELD) + bytes(footprint.held);
 
         let extents = lattice.region().extents();
         let sites = lattice.region().volume();
@@ -190,14 +192,13 @@ impl Demand<'_> {
         let face_sites: usize = (0..4).filter(is_split).map(|mu| 2 * sites / extents[mu]).sum();
         let padded_sites: usize = (0..4).map(|mu| extents[mu] + 2 * usize::from(is_split(&mu))).product();
         // Padding one more direction copies the last copy, and its faces are held for sending and for receiving.
-        let copies = (0..4).filter(is_split).count().min(2);
-        let padding = (GAUGE_FIELD + FRAME) * (copies * padded_sites + 2 * face_sites);
+        let paddings = (0..4).filter(is_split).count().min(2);
+        let padding = (GAUGE_FIELD + FRAME) * (paddings * padded_sites + 2 * face_sites);
         // A half spinor is half a vector's share of a site, but is both sent and received.
         let halos = face_sites * sizes.block * (DOUBLE_VECTOR + if options.double { 0 } else { vector });
-        let process = PROCESS + if copies > 0 { MPI_LIBRARY } else { 0 };
+        let process = PROCESS + if paddings > 0 { MPI_LIBRARY } else { 0 };
         let source_file_slice = PROPAGATOR * sites / extents[3];
         let held = process + always * sites + halos + source_file_slice;
-        let padding_peak = padding + (operator - DOUBLE_LINKS) / 2 * sites;
-        Peaks { setting_up: Bytes(held + padding_peak.max(building * sites)), solving: Bytes(held + solving * sites) }
+        Peaks { setting_up: Bytes(held + padding.max(building * sites)), solving: Bytes(held + solving * sites) }
     }
 }

@@ -9,6 +9,9 @@ use super::strategy::Sizes;
 /// What `auto` deflates with.
 pub const DEFLATED: Kind = Kind::Deflated(Family::Cgls);
 
+/// A matvec without BiCGStab's vector work.
+const BARE_MATVEC: f64 = 0.8;
+
 #[derive(Clone, Copy, Debug)]
 pub struct Rival {
     pub kind: Kind,
@@ -33,16 +36,16 @@ impl Rival {
     fn multigrid(shape: Shape, tolerance: f64) -> Self {
         Self {
             kind: Kind::Multigrid(shape),
-            set_up: shape.near_null_cost() + shape.projection_cost(),
-            per_column: shape.steps_per_column(tolerance) * shape.step_cost(),
-            per_matvec: shape.step_cost() / (SMOOTHER_DEGREE + 2) as f64,
+            set_up: BARE_MATVEC * (shape.near_null_cost() + shape.levels_cost()),
+            per_column: BARE_MATVEC * shape.steps_per_column(tolerance) * shape.step_cost(),
+            per_matvec: BARE_MATVEC * shape.step_cost() / (SMOOTHER_DEGREE + 2) as f64,
         }
     }
 
     /// Takes note that multigrid would be given its vectors.
     pub fn spare_near_null_vectors(&mut self) {
         if let Kind::Multigrid(shape) = self.kind {
-            self.set_up = shape.projection_cost();
+            self.set_up = BARE_MATVEC * shape.levels_cost();
         }
     }
 

@@ -52,11 +52,15 @@ impl Round<'_, '_> {
         self.max_matvecs - self.columns.iter().map(|column| column.own_matvecs()).min().unwrap_or(0)
     }
 
+    /// The factor by which the worst residual must yet fall.
+    pub fn needed_fall(&self) -> f64 {
+        self.columns.iter().map(|column| column.needed_fall()).fold(f64::INFINITY, f64::min).max(f64::MIN_POSITIVE)
+    }
+
     /// The options for iterating in precision `T`. What is left to gain is shared evenly among the rounds it will take.
     pub fn options<T: Precision>(&self, cost: Cost) -> Options {
         let reach = 30.0 * T::EPSILON;
-        let needed = self.columns.iter().map(|column| column.needed_fall()).fold(f64::INFINITY, f64::min);
-        let needed = needed.max(f64::MIN_POSITIVE);
+        let needed = self.needed_fall();
         let rounds = (needed.ln() / reach.ln()).ceil().max(1.0);
         let mut options = Options::default().with_tolerance(needed.powf(rounds.recip()).min(0.3));
         options.check = false;

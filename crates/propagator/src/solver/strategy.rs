@@ -28,13 +28,13 @@ pub trait Strategy: Send {
         false
     }
 
-    /// Whether it cut its last round short to add to its set-up. Such a round is not held against it.
-    fn is_adding_to_set_up(&self) -> bool {
-        false
-    }
-
     /// Proposes a correction for each column of the round.
     fn correct(&mut self, round: &mut Round<'_, '_>) -> Result<()>;
+
+    /// Gives up 16 bits after a round that gained too little. Says whether it had been using them.
+    fn leave_compact_storage(&mut self) -> bool {
+        false
+    }
 
     /// What takes one round in double precision after this strategy has gained nothing.
     fn in_double(&self, dirac: &Arc<Dirac<f64>>) -> Box<dyn Strategy>;
@@ -83,11 +83,25 @@ pub struct Sizes {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Footprint {
     /// For each column of a round, with its right-hand side and the kernel's scratch.
-    pub per_column: usize,
+    pub per_column: f64,
     /// At the height of the set-up.
-    pub setting_up: usize,
+    pub setting_up: f64,
     /// From then on.
-    pub held: usize,
+    pub held: f64,
     /// In its stored form.
     pub stored: usize,
+    /// Its copies of the links and of the clover term, beside those in double precision.
+    pub links: f64,
+    pub clover: f64,
+}
+
+/// The links, and one parity's clover blocks or their inverses, likewise.
+pub const LINKS: f64 = 6.0;
+pub const CLOVER_FIELD: f64 = 3.0;
+
+impl Footprint {
+    /// Of a method that needs so many vectors for each column, and Q or B: each takes two fields of clover blocks.
+    pub fn of_recurrence(vectors: f64) -> Self {
+        Self { per_column: vectors, links: LINKS, clover: 2.0 * CLOVER_FIELD, ..Self::default() }
+    }
 }

@@ -2,7 +2,9 @@
 
 use std::ops::ControlFlow;
 
-use lattice::{Action, GaugeField, ReferenceDirac, SpinorField};
+use compute::{readable, writable};
+use lattice::coarse::{CoarseMatrix, Pieces, Prolongation, ThirdLevel, box_counts, coarse_lattice};
+use lattice::{Action, Dirac, GaugeField, Parity, ReferenceDirac, SpinorField};
 use propagator::report::Solve;
 use propagator::{Error, Method, Solver, SolverOptions};
 
@@ -42,7 +44,7 @@ fn few_outer_steps_from_heavy_to_critical_quarks_and_the_same_bits_for_any_threa
         let (solved, space) = run(2);
         assert!(solved[1..].iter().all(|(_, record)| record.matvecs < 30 * MATVECS_PER_STEP), "{kappa}");
         if kappa == 0.16 {
-            assert!(!space.eigenvalues.is_empty(), "a critical quark's coarse level is deflated");
+            assert!(space.squared && !space.eigenvalues.is_empty() && space.eigenvalues.is_sorted());
             let (again, space_again) = run(3);
             assert!(space == space_again && solved.iter().zip(&again).all(|(a, b)| a.0.sites() == b.0.sites()));
         }
@@ -94,4 +96,27 @@ fn the_set_up_shows_its_progress_and_can_be_stopped() {
     });
     assert!(matches!(stopped, Err(Error::Stopped)) && parts.is_sorted() && parts[parts.len() - 1] < 0.2);
     solve(&mut solver, 1);
+}
+
+#[test]
+fn the_third_level_inverts_the_coarse_operator_on_each_mode_and_on_its_part_in_one_box() {
+    let gauge = thermal_field("8x4x4x16");
+    let action = Action::from_kappa(0.14).with_clover(1.0);
+    let dirac = Dirac::<f64>::new(&gauge, &action).unwrap();
+    let vectors = (0..8).map(|seed| dirac.pack(&SpinorField::gaussian(gauge.lattice(), seed), Parity::Odd)).collect();
+    let coarse = coarse_lattice(gauge.lattice(), dirac.lanes(), &action, 2.0);
+    let h = CoarseMatrix::new(&dirac, &Prolongation::new(&dirac, &coarse, vectors));
+    let mut modes = h.zeros(8);
+    (0..).zip(&mut modes).for_each(|(seed, mode)| h.randomize(seed, mode));
+    let counts = box_counts(gauge.lattice().dims(), coarse.dims(), 8);
+    assert_eq!(counts, [2, 1, 1, 4]);
+    let pieces = Pieces::new(&h, &readable(&modes), counts);
+    let e: Vec<_> = (0..pieces.count()).step_by(16).flat_map(|first| pieces.projected_columns(&h, first)).collect();
+    let third = ThirdLevel::new(pieces, &krylov::invert_large(&e).unwrap());
+
+    modes[7][h.vector_len() / 4..].fill(0.0);
+    let [mut products, mut found] = [8, 8].map(|vectors| h.zeros(vectors));
+    h.add_even_odd(1.0, &readable(&modes), 0.0, &mut writable(&mut products));
+    third.solve(&h, &readable(&products), &mut writable(&mut found));
+    assert!(modes.iter().zip(&found).all(|(a, b)| a.iter().zip(b.iter()).all(|(a, b)| (a - b).abs() < 1e-11)));
 }

@@ -3,14 +3,14 @@
 
 use bytemuck::cast_slice;
 use compute::Real;
-use compute::simd::{Kernel, Lanes};
+use compute::simd::{Kernel, Lanes, Storage};
 
 use super::edges::{Face, HALF_SPINOR, LaneFactors};
 use super::layout::{HOPS, SPATIAL_HOPS};
 use super::pass::Pass;
 use crate::fields::algebra::{Algebra, Complex, Half, Matrix, Spinor};
 
-impl<T: Real> Pass<'_, T> {
+impl<T: Real, S: Storage<T>> Pass<'_, T, S> {
     /// The neighbours of a site. One beyond the cell is replaced by a spinor in `crossed` that holds its half spinor,
     /// in this site's lanes. The other half stays zero, so projecting it again changes nothing.
     #[inline(always)]
@@ -19,9 +19,9 @@ impl<T: Real> Pass<'_, T> {
         simd: L,
         site: usize,
         vector: usize,
-        input: &'s [Spinor<L::Vector>],
-        crossed: &'s mut [Spinor<L::Vector>; HOPS],
-    ) -> Gathered<'s, L::Vector> {
+        input: &'s [Spinor<S::Vector<L>>],
+        crossed: &'s mut [Spinor<S::Vector<L>>; HOPS],
+    ) -> Gathered<'s, S::Vector<L>> {
         let neighbours = &self.stencil.neighbours[site];
         let crossing = neighbours.leaves_cell & self.stencil.crossing_hops;
         macro_rules! each_hop {
@@ -32,9 +32,10 @@ impl<T: Real> Pass<'_, T> {
                     if crossing >> $hop & 1 == 0 {
                         neighbour
                     } else {
-                        let half = &mut $place.as_chunks_mut().0[usize::from($hop == 7)];
-                        *half = simd.half_spinor($hop, neighbour);
-                        self.cross(simd, $hop, site, vector, half);
+                        let mut half = simd.half_spinor::<S>($hop, neighbour);
+                        self.cross(simd, $hop, site, vector, &mut half);
+                        $place.as_chunks_mut().0[usize::from($hop == 7)] =
+                            [simd.rounded_colours::<S>(&half[0]), simd.rounded_colours::<S>(&half[1])];
                         &*$place
                     }
                 }),*]
@@ -83,24 +84,24 @@ fn load_factors<T: Real, L: Lanes<T>>(simd: L, factors: &LaneFactors<T>) -> Comp
 }
 
 /// Projects some vector sites of a face into its send buffer.
-pub struct PackFace<'a, T> {
+pub struct PackFace<'a, T, S> {
     pub(crate) hop: usize,
     pub(crate) face: &'a Face<T>,
     pub(crate) sites: &'a [u32],
-    pub(crate) input: &'a [T],
+    pub(crate) input: &'a [S],
     pub(crate) out: &'a mut [T],
 }
 
-impl<T: Real> Kernel<T> for PackFace<'_, T> {
+impl<T: Real, S: Storage<T>> Kernel<T> for PackFace<'_, T, S> {
     type Output = ();
 
     #[inline(always)]
     fn run<L: Lanes<T>>(self, simd: L) {
         let lanes = &self.face.lanes;
-        let input = cast_slice::<T, Spinor<L::Vector>>(self.input);
+        let input = cast_slice::<S, Spinor<S::Vector<L>>>(self.input);
         for (&site, out) in self.sites.iter().zip(self.out.chunks_mut(HALF_SPINOR * lanes.len())) {
             let psi = &input[site as usize];
-            let half = simd.half_spinor(self.hop, psi);
+            let half = simd.half_spinor::<S>(self.hop, psi);
             let numbers: &[T] = cast_slice(&half);
             if lanes.len() == L::COUNT {
                 out.copy_from_slice(numbers);

@@ -13,6 +13,7 @@ use std::f64::consts::FRAC_1_SQRT_2;
 use compute::Buffer;
 
 use crate::fields::algebra::colours;
+use crate::fields::wide::{GROUP, WideSu3, wide};
 use crate::geometry::for_each_site;
 use crate::ranks::padded::Padded;
 use crate::{GaugeField, Spinor, Su3};
@@ -52,9 +53,10 @@ impl Frame {
         }
     }
 
-    /// G F G†, for a matrix that acts on the colours of one site.
-    pub fn enter_matrix(&self, index: usize, matrix: Su3) -> Su3 {
-        self.rotations[index] * matrix * self.rotations[index].adjoint()
+    /// G F G†, for matrices that act on the colours of each site of a group.
+    pub fn enter_matrices<const N: usize>(&self, indices: [usize; GROUP], matrices: [WideSu3; N]) -> [WideSu3; N] {
+        let g = WideSu3::of(indices.map(|index| &self.rotations[index]));
+        matrices.each_ref().map(|f| wide!(g, f => g * f * g.adjoint()))
     }
 
     /// A site's spinor in this frame.

@@ -1,10 +1,11 @@
 //! Runs the kernel over a rank's sites: packs the faces, computes the interior while they travel, then the rest.
 
 use std::array::from_fn;
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use arrayvec::ArrayVec;
 use bytemuck::cast;
+use compute::simd::storage::{Storage, shared_or_rounded};
 use compute::threads::{self, Disjoint};
 use compute::{Buffer, Isa, Real};
 
@@ -14,6 +15,7 @@ use super::formula::{Formula, MAX_BLOCK};
 use super::frame::Frame;
 use super::layout::{HOPS, Layout, SPATIAL_HOPS};
 use super::pass::{LINKS, Pass, SPINOR, Stencil};
+use super::site::ThirdRows;
 use crate::{Action, GaugeField, Parity, Su3};
 
 const SITES_PER_TASK: usize = 32;
@@ -25,56 +27,73 @@ const IN_CACHE: usize = 1 << 20;
 const BEYOND_CACHE: usize = 2 << 20;
 
 /// `f32` or `f64`, the precisions of a [`Dirac`](crate::Dirac) operator.
-pub trait Precision: Real + Compiled {}
+pub trait Precision: Real + Compiled<Self> + Compiled<<Self as Real>::Compact> {}
 
-impl<T: Real + Compiled> Precision for T {}
+impl<T: Real + Compiled<T> + Compiled<T::Compact>> Precision for T {}
 
 /// Entry points that are not generic, so that the kernel is compiled once, here, and not again in every crate.
-pub trait Compiled: Sized {
-    fn run_pass(isa: Isa, pass: Pass<'_, Self>);
-    fn pack_face(isa: Isa, pack: PackFace<'_, Self>);
+pub trait Compiled<S>: Sized {
+    #[doc(hidden)]
+    fn run_pass(isa: Isa, pass: Pass<'_, Self, S>);
+    #[doc(hidden)]
+    fn pack_face(isa: Isa, pack: PackFace<'_, Self, S>);
 }
 
 macro_rules! compile {
-    ($($real:ty),*) => {$(
-        impl Compiled for $real {
+    ($($real:ty: $stored:ty),*) => {$(
+        impl Compiled<$stored> for $real {
             #[inline(never)]
-            fn run_pass(isa: Isa, pass: Pass<'_, Self>) {
+            fn run_pass(isa: Isa, pass: Pass<'_, Self, $stored>) {
                 Self::dispatch(isa, pass);
             }
 
             #[inline(never)]
-            fn pack_face(isa: Isa, pack: PackFace<'_, Self>) {
+            fn pack_face(isa: Isa, pack: PackFace<'_, Self, $stored>) {
                 Self::dispatch(isa, pack);
             }
         }
     )*};
 }
-compile!(f32, f64);
+compile!(f64: f64, f32: f32, f32: compute::f16);
 
 /// The links in SIMD layout, and all else that a hop needs.
-pub(crate) struct Hopping<T> {
+pub(crate) struct Hopping<T, S> {
     pub isa: Isa,
-    pub layout: Layout,
-    links: [Buffer<T>; 2],
+    pub layout: Arc<Layout>,
+    links: [Arc<Buffer<S>>; 2],
     third_rows: [Buffer<T>; 2],
-    edges: [Edge<T>; HOPS],
+    edges: Arc<[Edge<T>; HOPS]>,
     spatial_weight: f64,
     halos: Mutex<Halos<T>>,
 }
 
-impl<T: Precision> Hopping<T> {
+impl<T: Precision> Hopping<T, T> {
+    /// Collective.
     pub fn new(gauge: &GaugeField, frame: &Frame, action: &Action, isa: Isa) -> Self {
-        let layout = Layout::new(gauge.lattice(), isa.lanes::<T>());
         let link = frame.links(gauge);
-        let links_at = |index| -> [Su3; SPATIAL_HOPS] { from_fn(|hop| link(index, hop)) };
-        let links =
-            Parity::BOTH.map(|to| layout.pack::<T, LINKS>(to, |index| cast(links_at(index).map(|u| [u.0[0], u.0[1]]))));
-        let third_rows = Parity::BOTH.map(|to| match size_of_val(&links[0][..]) <= IN_CACHE * threads::count() {
-            true => layout.pack::<T, { LINKS / 2 }>(to, |index| cast(links_at(index).map(|u| u.0[2]))),
-            false => Buffer::zeros(0),
-        });
-        let edges = from_fn(|hop| Edge::new(&layout, action, hop, |index| link(index, hop)));
+        Self::of_links(gauge, action, isa, &link, |_, index| {
+            cast(from_fn::<_, SPATIAL_HOPS, _>(|hop| link(index, hop)).map(|u| [u.0[0], u.0[1]]))
+        })
+    }
+
+    /// Collective: `other` in this precision.
+    pub fn converted<U: Real>(other: &Hopping<U, U>, gauge: &GaugeField, frame: &Frame, action: &Action) -> Self {
+        let stored = |to: Parity, index| other.layout.read(&other.links[to as usize], index);
+        Self::of_links(gauge, action, other.isa, &frame.links(gauge), stored)
+    }
+
+    /// `link` gives any hop's link, and `stored` the numbers that are kept of a site's spatial ones.
+    fn of_links(
+        gauge: &GaugeField,
+        action: &Action,
+        isa: Isa,
+        link: &(impl Fn(usize, usize) -> Su3 + Sync),
+        stored: impl Fn(Parity, usize) -> [f64; LINKS] + Sync,
+    ) -> Self {
+        let layout = Arc::new(Layout::new(gauge.lattice(), isa.lanes::<T>()));
+        let links = Parity::BOTH.map(|to| Arc::new(layout.pack(to, |index| stored(to, index))));
+        let edges = Arc::new(from_fn(|hop| Edge::new(&layout, action, hop, |index| link(index, hop))));
+        let third_rows = third_rows_if_in_cache(isa, &links);
         Self {
             isa,
             layout,
@@ -86,13 +105,40 @@ impl<T: Precision> Hopping<T> {
         }
     }
 
+    /// The same with its links stored as `S`.
+    pub fn stored_as<S: Storage<T>>(&self) -> Hopping<T, S> {
+        let links = self.links.each_ref().map(|links| shared_or_rounded(self.isa, 1.0, links));
+        Hopping {
+            isa: self.isa,
+            layout: Arc::clone(&self.layout),
+            third_rows: third_rows_if_in_cache(self.isa, &links),
+            links,
+            edges: Arc::clone(&self.edges),
+            spatial_weight: self.spatial_weight,
+            halos: Mutex::new(Halos::new()),
+        }
+    }
+}
+
+fn third_rows_if_in_cache<T: Real, S: Storage<T>>(isa: Isa, links: &[Arc<Buffer<S>>; 2]) -> [Buffer<T>; 2] {
+    links.each_ref().map(|links| {
+        let is_in_cache = links.len() * size_of::<T>() <= IN_CACHE * threads::count();
+        let mut rows = Buffer::zeros(if is_in_cache { links.len() / 2 } else { 0 });
+        if is_in_cache {
+            T::dispatch(isa, ThirdRows::<T, S> { links, rows: &mut rows });
+        }
+        rows
+    })
+}
+
+impl<T: Real + Compiled<S>, S: Storage<T>> Hopping<T, S> {
     /// Real numbers in a spinor field of one parity.
     pub fn len(&self) -> usize {
         self.layout.sites() * SPINOR * self.layout.lanes
     }
 
     /// Collective: evaluates `formula` for each of `outputs`.
-    pub fn run(&self, formula: Formula<'_, T>, outputs: &mut [&mut [T]]) {
+    pub fn run(&self, formula: Formula<'_, S>, outputs: &mut [&mut [S]]) {
         let vectors = outputs.len();
         assert!(vectors <= MAX_BLOCK, "a block of {vectors} vectors is more than {MAX_BLOCK}");
         for (_, inputs) in formula.hopped.iter().chain(&formula.local) {
@@ -111,7 +157,7 @@ impl<T: Precision> Hopping<T> {
             crossing_hops: (0..HOPS).map(|hop| u8::from(!self.edges[hop].is_plain) << hop).sum(),
             remote_hops: inputs.map_or(0, |_| faces(&self.edges).map(|(hop, _)| 1 << hop).sum()),
         };
-        let is_large = vectors * self.len() * size_of::<T>() > BEYOND_CACHE * threads::count();
+        let is_large = vectors * self.len() * size_of::<S>() > BEYOND_CACHE * threads::count();
         let sweep = |halos: Option<&[Buffer<T>; HOPS]>, drive_messages: Option<&mut dyn FnMut()>| {
             let sites = self.layout.sites();
             // Long tasks keep the prefetching going, and several for each thread even out the load.

@@ -11,9 +11,10 @@ use std::array::from_fn;
 use std::cmp::Reverse;
 use std::ops::Range;
 
-use compute::{Buffer, Real, threads};
+use compute::{Buffer, Real, threads, writable};
 
 use crate::Parity;
+use crate::fields::wide::GROUP;
 use crate::geometry::{coords_of, decomposition, index_of, parity_of, step, volume};
 use crate::{Coords, Lattice};
 
@@ -138,6 +139,33 @@ impl Layout {
                 }
             }
         });
+    }
+
+    /// `F` fields at once, whose values are computed for a group of sites at a time.
+    pub fn pack_groups<T: Real, const N: usize, const F: usize>(
+        &self,
+        parity: Parity,
+        values: impl Fn([usize; GROUP]) -> [[[f64; N]; F]; GROUP] + Sync,
+    ) -> [Buffer<T>; F] {
+        const SITES_PER_TASK: usize = 64;
+        let mut fields = from_fn(|_| Buffer::zeros(self.sites() * N * self.lanes));
+        let task_len = SITES_PER_TASK * self.lanes;
+        threads::for_each_chunk_of_all(&mut writable(&mut fields), task_len * N, |task, fields| {
+            let natural = &self.natural[parity as usize][task * task_len..][..fields[0].len() / N];
+            // Lane by lane, the sites are neighbours in memory.
+            let by_lane = (0..volume(self.cuts)).flat_map(|lane| (lane..natural.len()).step_by(self.lanes));
+            for places in by_lane.collect::<Vec<_>>().chunks(GROUP) {
+                let group = values(from_fn(|i| natural[places[i % places.len()]] as usize));
+                for (&place, site) in places.iter().zip(&group) {
+                    let lane = place % self.lanes;
+                    for (field, values) in fields.iter_mut().zip(site) {
+                        let numbers = &mut field[(place - lane) * N..][..N * self.lanes];
+                        (0..N).for_each(|n| numbers[n * self.lanes + lane] = T::narrow(values[n]));
+                    }
+                }
+            }
+        });
+        fields
     }
 
     /// The `N` numbers of the site with natural `index`, which must have the parity of `field`.

@@ -27,6 +27,11 @@ impl Stream {
         Self { start: start.wrapping_sub(first).cast(), bytes_per_site: size_of::<S>() }
     }
 
+    /// The same of an array of numbers, so many on each site.
+    pub fn of_numbers<S>(numbers: &[S], per_site: usize) -> Self {
+        Self { start: numbers.as_ptr().cast(), bytes_per_site: per_site * size_of::<S>() }
+    }
+
     fn shifted(self, sites: usize, bytes: usize) -> Self {
         Self { start: self.start.wrapping_add(sites * self.bytes_per_site + bytes), ..self }
     }

@@ -1,14 +1,15 @@
 //! The one kernel behind every Dirac operator: it evaluates a [`Formula`] in the [frame](super::frame).
 //!
 //! Each site stores the first two rows of its six spatial links, the backward ones already adjoint. They are loaded and
-//! completed once, then serve the whole block.
+//! completed once, then serve the whole block. Links, clover blocks and vectors are stored as `S`, and the arithmetic is
+//! in `T`.
 #![allow(unsafe_code)]
 
 use std::ops::Range;
 
 use arrayvec::ArrayVec;
-use bytemuck::{cast_slice, cast_slice_mut};
-use compute::simd::{Kernel, Lanes, stream_fence};
+use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
+use compute::simd::{Kernel, Lanes, Storage, stream_fence};
 use compute::threads::Disjoint;
 use compute::{Buffer, Real};
 
@@ -23,12 +24,14 @@ use crate::fields::algebra::{Algebra, Block, Colour, Spinor, colours};
 pub(crate) const SPINOR: usize = 24;
 /// Real numbers in the stored links of a site.
 pub(crate) const LINKS: usize = SPATIAL_HOPS * 12;
+/// Real numbers in the clover blocks of a site.
+pub(crate) const CLOVER: usize = 72;
 const ALL_HOPS: u8 = u8::MAX;
 
 /// The operator's tables for the parity hopped to.
 #[derive(Clone, Copy)]
-pub(crate) struct Stencil<'a, T> {
-    pub links: &'a [T],
+pub(crate) struct Stencil<'a, T, S> {
+    pub links: &'a [S],
     /// The links' third rows on a lattice that fits in cache; otherwise empty.
     pub third_rows: &'a [T],
     pub neighbours: &'a [Neighbours],
@@ -41,31 +44,30 @@ pub(crate) struct Stencil<'a, T> {
 }
 
 /// A formula on a range of vector sites: on those that need the halos if these are given, else on the others.
-pub struct Pass<'a, T> {
-    pub(crate) stencil: Stencil<'a, T>,
-    pub(crate) formula: Formula<'a, T>,
+pub struct Pass<'a, T, S> {
+    pub(crate) stencil: Stencil<'a, T, S>,
+    pub(crate) formula: Formula<'a, S>,
     pub(crate) halos: Option<&'a [Buffer<T>; HOPS]>,
     /// No other pass may write to these sites of `outputs` meanwhile.
     pub(crate) sites: Range<usize>,
-    pub(crate) outputs: &'a [Disjoint<'a, T>],
+    pub(crate) outputs: &'a [Disjoint<'a, S>],
     /// Whether the outputs will have left the cache before they are read, so that writing need not bring them there.
     pub(crate) is_large: bool,
 }
 
-impl<T: Real> Kernel<T> for Pass<'_, T> {
+impl<T: Real, S: Storage<T>> Kernel<T> for Pass<'_, T, S> {
     type Output = ();
 
     #[inline(always)]
     fn run<L: Lanes<T>>(self, simd: L) {
         let Self { stencil, formula, .. } = self;
-        let all_links: &[Links<L::Vector>] = cast_slice(stencil.links);
-        let hopped = Operand::<T, L::Vector>::new(formula.hopped, stencil.spatial_weight);
-        let local = Operand::<T, L::Vector>::new(formula.local, 1.0);
+        let hopped = Operand::<T, S, L>::new(formula.hopped, stencil.spatial_weight);
+        let local = Operand::<T, S, L>::new(formula.local, 1.0);
         let time_weight = T::narrow(2.0 / stencil.spatial_weight);
         let numbers = self.sites.start * SPINOR * L::COUNT..self.sites.end * SPINOR * L::COUNT;
         // SAFETY: this pass alone writes these sites.
         let own_sites = self.outputs.iter().map(|output| cast_slice_mut(unsafe { output.range(numbers.clone()) }));
-        let mut outputs: ArrayVec<&mut [Spinor<L::Vector>], MAX_BLOCK> = own_sites.collect();
+        let mut outputs: ArrayVec<&mut [Spinor<S::Vector<L>>], MAX_BLOCK> = own_sites.collect();
 
         let stored_rows: &[[Colour<L::Vector>; SPATIAL_HOPS]] =
             if stencil.third_rows.is_empty() { &[] } else { cast_slice(stencil.third_rows) };
@@ -82,16 +84,19 @@ impl<T: Real> Kernel<T> for Pass<'_, T> {
                 [out, local.vectors.get(v).map(|other| Stream::new(other.as_ptr(), 0))]
             };
             let blocks = [hopped.blocks, local.blocks].into_iter().find(|blocks| !blocks.is_empty());
-            let shared = [Some(Stream::new(all_links.as_ptr(), 0)), blocks.map(|b| Stream::new(b.as_ptr(), 0))];
+            let of_blocks = blocks.map(|blocks| Stream::of_numbers(blocks, CLOVER * L::COUNT));
+            let shared = [Some(Stream::of_numbers(stencil.links, LINKS * L::COUNT)), of_blocks];
             Plan::new(vector, &hopped.vectors, own, shared)
         };
         let plans: ArrayVec<_, MAX_BLOCK> = (0..hopped.vectors.len()).filter(|_| !is_in_cache).map(plan).collect();
 
         let zero = [[simd.splat(T::zero()); 2]; 3];
         let mut rebuilt_rows = [zero; SPATIAL_HOPS];
-        let mut crossed = [[zero; 4]; HOPS];
+        let mut expanded_links = Links::<L::Vector>::zeroed();
+        let mut expanded_blocks = <[[Block<L::Vector>; 2]; 2]>::zeroed();
+        let mut crossed = Zeroable::zeroed();
         let mut sum = [zero; 4];
-        let nothing = [zero; 4];
+        let nothing = Spinor::<S::Vector<L>>::zeroed();
         for site in self.sites.clone() {
             if (stencil.neighbours[site].leaves_cell & stencil.remote_hops != 0) != self.halos.is_some() {
                 continue;
@@ -100,7 +105,14 @@ impl<T: Real> Kernel<T> for Pass<'_, T> {
             if hops == 0 && local.vectors.is_empty() {
                 continue;
             }
-            let links = &all_links[site];
+            let links = if hopped.vectors.is_empty() {
+                &expanded_links
+            } else {
+                S::view(simd, stencil.links, site, &mut expanded_links)
+            };
+            let [for_hopped, for_local] = &mut expanded_blocks;
+            let hopped_blocks = hopped.blocks_at(simd, site, for_hopped);
+            let local_blocks = local.blocks_at(simd, site, for_local);
             if !is_in_cache && !hopped.vectors.is_empty() {
                 for hop in 0..SPATIAL_HOPS {
                     rebuilt_rows[hop] = simd.third_row(&links[hop]);
@@ -115,21 +127,25 @@ impl<T: Real> Kernel<T> for Pass<'_, T> {
                         drop_other_hops(hops >> SPATIAL_HOPS, &mut in_time, &nothing.as_chunks().0[0]);
                     }
                     let lookahead = plans.get(vector).map(|plan| plan.at(site, stencil.neighbours));
-                    Hops { simd, links, third_rows, in_space, in_time, time_weight, lookahead }.sum(&mut sum);
-                    hopped.apply_blocks(simd, site, &mut sum);
-                }
-                let mut product;
-                let mut other = local.vectors.get(vector).map(|other| &other[site]);
-                if let Some(plain) = other.filter(|_| !local.blocks.is_empty()) {
-                    product = *plain;
-                    local.apply_blocks(simd, site, &mut product);
-                    other = Some(&product);
+                    Hops::<T, S, L> { simd, links, third_rows, in_space, in_time, time_weight, lookahead }
+                        .sum(&mut sum);
+                    if let Some(blocks) = hopped_blocks {
+                        simd.blocks_times(blocks, &mut sum);
+                    }
                 }
                 let sum = (hopped.weight, &sum);
                 let out = &mut output[site - self.sites.start];
-                match other {
-                    None => finish.write(simd, [sum], out),
-                    Some(other) => finish.write(simd, [sum, (local.weight, other)], out),
+                match (local.vectors.get(vector), local_blocks) {
+                    (None, _) => finish.write::<S, S, L>(simd, sum, None, out),
+                    (Some(other), None) => finish.write::<S, S, L>(simd, sum, Some((local.weight, &other[site])), out),
+                    (Some(other), Some(blocks)) => {
+                        let mut product = [zero; 4];
+                        for spin in 0..4 {
+                            product[spin] = simd.expanded_colours::<S>(&other[site][spin]);
+                        }
+                        simd.blocks_times(blocks, &mut product);
+                        finish.write::<S, T, L>(simd, sum, Some((local.weight, &product)), out);
+                    }
                 }
             }
         }
@@ -157,56 +173,64 @@ struct Finish<T> {
 }
 
 impl<T: Real> Finish<T> {
-    /// out = Σ weight · spinor + of_output · out.
+    /// out = `sum` + `other` + of_output · out, where the two terms come with their weights.
     #[inline(always)]
-    fn write<L: Lanes<T>, const N: usize>(
+    fn write<S: Storage<T>, O: Storage<T>, L: Lanes<T>>(
         self,
         simd: L,
-        terms: [(T, &Spinor<L::Vector>); N],
-        out: &mut Spinor<L::Vector>,
+        sum: Weighted<'_, T, L::Vector>,
+        other: Option<Weighted<'_, T, O::Vector<L>>>,
+        out: &mut Spinor<S::Vector<L>>,
     ) {
         for (spin, out) in out.iter_mut().enumerate() {
             let spin = (spin ^ self.exchange) % 4;
-            let mut total = colours!(c => simd.scale(simd.splat(terms[0].0), terms[0].1[spin][c]));
-            for &(weight, psi) in &terms[1..] {
-                total = colours!(c => simd.add_scaled(total[c], simd.splat(weight), psi[spin][c]));
+            let mut total = colours!(c => simd.scale(simd.splat(sum.0), sum.1[spin][c]));
+            if let Some((weight, psi)) = other {
+                total = colours!(c => simd.add_scaled(total[c], simd.splat(weight), simd.expanded::<O>(psi[spin][c])));
             }
             if self.bypass_cache {
                 for (to, &value) in out.as_flattened_mut().iter_mut().zip(total.as_flattened()) {
                     // SAFETY: a pass that bypasses the cache never reads its output, and ends with the fence.
-                    unsafe { simd.stream(to, value) };
+                    unsafe { S::stream(simd, to, value) };
                 }
-            } else if self.of_output.is_zero() {
-                *out = total;
-            } else {
-                *out = colours!(c => simd.add_scaled(total[c], simd.splat(self.of_output), out[c]));
+                continue;
             }
+            if !self.of_output.is_zero() {
+                total =
+                    colours!(c => simd.add_scaled(total[c], simd.splat(self.of_output), simd.expanded::<S>(out[c])));
+            }
+            *out = simd.rounded_colours::<S>(&total);
         }
     }
 }
 
-/// A [`Term`] in SIMD vectors `V`; empty if the formula lacks it.
-struct Operand<'a, T, V> {
-    vectors: ArrayVec<&'a [Spinor<V>], MAX_BLOCK>,
-    blocks: &'a [[Block<V>; 2]],
+type Weighted<'a, T, V> = (T, &'a Spinor<V>);
+
+/// A [`Term`] in SIMD vectors; empty if the formula lacks it.
+struct Operand<'a, T: Real, S: Storage<T>, L: Lanes<T>> {
+    vectors: ArrayVec<&'a [Spinor<S::Vector<L>>], MAX_BLOCK>,
+    blocks: &'a [S],
     weight: T,
 }
 
-impl<'a, T: Real, V: bytemuck::Pod> Operand<'a, T, V> {
-    fn new(term: Option<Term<'a, T>>, scale: f64) -> Self {
+impl<'a, T: Real, S: Storage<T>, L: Lanes<T>> Operand<'a, T, S, L> {
+    fn new(term: Option<Term<'a, S>>, scale: f64) -> Self {
         let (Factor { weight, blocks }, vectors) = term.unwrap_or((Factor::number(0.0), &[]));
         Self {
             vectors: vectors.iter().map(|vector| cast_slice(vector)).collect(),
-            blocks: blocks.map_or(&[], cast_slice),
+            blocks: blocks.unwrap_or(&[]),
             // The half undoes the doubling in `blocks_times`.
             weight: T::narrow(scale * weight * if blocks.is_some() { 0.5 } else { 1.0 }),
         }
     }
 
     #[inline(always)]
-    fn apply_blocks<L: Lanes<T, Vector = V>>(&self, simd: L, site: usize, psi: &mut Spinor<V>) {
-        if let Some(blocks) = self.blocks.get(site) {
-            simd.blocks_times(blocks, psi);
-        }
+    fn blocks_at<'s>(
+        &'s self,
+        simd: L,
+        site: usize,
+        scratch: &'s mut [Block<L::Vector>; 2],
+    ) -> Option<&'s [Block<L::Vector>; 2]> {
+        if self.blocks.is_empty() { None } else { Some(S::view(simd, self.blocks, site, scratch)) }
     }
 }

@@ -5,8 +5,9 @@
 
 use std::hint::black_box;
 
+use bytemuck::{Zeroable, cast_slice_mut};
 use compute::Real;
-use compute::simd::{Lanes, MAX_BYTES};
+use compute::simd::{Kernel, Lanes, MAX_BYTES, Storage};
 
 use super::layout::SPATIAL_HOPS;
 use super::lookahead::Lookahead;
@@ -16,19 +17,37 @@ use crate::fields::gamma::GAMMA;
 /// The first two rows of a site's six spatial links.
 pub(crate) type Links<V> = [[Colour<V>; 2]; SPATIAL_HOPS];
 
-pub(crate) struct Hops<'a, T: Real, L: Lanes<T>> {
+/// Completes all stored links, with the bits that a pass would give.
+pub(crate) struct ThirdRows<'a, T, S> {
+    pub links: &'a [S],
+    pub rows: &'a mut [T],
+}
+
+impl<T: Real, S: Storage<T>> Kernel<T> for ThirdRows<'_, T, S> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes<T>>(self, simd: L) {
+        let mut expanded = Zeroable::zeroed();
+        for (link, row) in cast_slice_mut(self.rows).iter_mut().enumerate() {
+            *row = simd.third_row(S::view(simd, self.links, link, &mut expanded));
+        }
+    }
+}
+
+pub(crate) struct Hops<'a, T: Real, S: Storage<T>, L: Lanes<T>> {
     pub simd: L,
     pub links: &'a Links<L::Vector>,
     pub third_rows: &'a [Colour<L::Vector>; SPATIAL_HOPS],
-    pub in_space: [&'a Spinor<L::Vector>; SPATIAL_HOPS],
+    pub in_space: [&'a Spinor<S::Vector<L>>; SPATIAL_HOPS],
     /// The upper half of the neighbour ahead in time, and the lower half of the one behind.
-    pub in_time: [&'a Half<L::Vector>; 2],
+    pub in_time: [&'a Half<S::Vector<L>>; 2],
     /// 2/w, where w is the weight of the spatial hops.
     pub time_weight: T,
     pub lookahead: Option<Lookahead<'a>>,
 }
 
-impl<T: Real, L: Lanes<T>> Hops<'_, T, L> {
+impl<T: Real, S: Storage<T>, L: Lanes<T>> Hops<'_, T, S, L> {
     /// Sets `sum` to H ψ / w.
     #[inline(always)]
     pub fn sum(&self, sum: &mut Spinor<L::Vector>) {
@@ -50,7 +69,7 @@ impl<T: Real, L: Lanes<T>> Hops<'_, T, L> {
         // Hidden from the optimiser, which would keep links and sums in registers that it does not have.
         let (this, sum) = black_box((self, sum));
         if let (&[spin], Some(lookahead)) = (&spins[..], &this.lookahead) {
-            lookahead.step::<L::Vector>(2 * mu + spin);
+            lookahead.step::<S::Vector<L>>(2 * mu + spin);
         }
         // Column by column, which keeps many independent sums in flight.
         let mut products = [[[[this.simd.splat(T::zero()); 2]; 3]; 2]; N];
@@ -86,8 +105,8 @@ impl<T: Real, L: Lanes<T>> Hops<'_, T, L> {
             let difference = simd.difference_times_i_power(power_of_i, backward[c], forward[c]);
             if mu == 0 {
                 let weight = simd.splat(self.time_weight);
-                sum[spin][c] = simd.add_scaled(both, weight, self.in_time[0][spin][c]);
-                sum[partner][c] = simd.add_scaled(difference, weight, self.in_time[1][partner - 2][c]);
+                sum[spin][c] = simd.add_scaled(both, weight, simd.expanded::<S>(self.in_time[0][spin][c]));
+                sum[partner][c] = simd.add_scaled(difference, weight, simd.expanded::<S>(self.in_time[1][partner - 2][c]));
             } else {
                 sum[spin][c] = simd.add_times_i_power(both, 0, sum[spin][c]);
                 sum[partner][c] = simd.add_times_i_power(difference, 0, sum[partner][c]);
@@ -99,7 +118,7 @@ impl<T: Real, L: Lanes<T>> Hops<'_, T, L> {
     #[inline(always)]
     fn add_column(&self, hop: usize, spin: usize, j: usize, product: &mut Colour<L::Vector>) {
         let simd = self.simd;
-        let half = self.simd.project(hop, spin, j, self.in_space[hop]);
+        let half = self.simd.project::<S>(hop, spin, j, self.in_space[hop]);
         *product = colours!(c => {
             let entry = if c == 2 { self.third_rows[hop][j] } else { self.links[hop][c % 2][j] };
             if j == 0 { simd.times(entry, half) } else { simd.add_times(product[c], entry, half) }

@@ -1,81 +1,64 @@
-//! The eigenpairs of Q_c nearest zero, by subspace iteration with a Chebyshev filter.
+//! The paper's deflation on the coarse level: Ritz pairs of Q_c² near zero, found once for all later solves.
 //!
-//! Minres-DR would need fewer products, but one vector at a time, for which the coarse matrix is bound by memory.
-//! At the end each vector is split into its chiralities. That doubles the space for nothing, and keeps spurious Ritz
-//! values away from zero, so pairs that have not converged still help.
+//! The near-null vectors are rich in these modes already, so a short Chebyshev filter and one Rayleigh-Ritz step do.
+//! Cut into boxes, N of them deflate as well as several hundred whole ones.
 
-use bytemuck::{cast_slice, cast_slice_mut};
+use bytemuck::cast_slice;
 use compute::{Buffer, readable, writable};
-use krylov::{Chebyshev, DeflationSpace, MAX_BLOCK, Operator, ritz_pairs};
-use lattice::Precision;
-use lattice::coarse::CoarseMatrix;
+use krylov::{Chebyshev, DeflationSpace, MAX_BLOCK, ritz_pairs};
+use lattice::coarse::{CoarseMatrix, Pieces, ThirdLevel};
+use lattice::{Complex64, Coords, Precision};
 use num_complex::Complex;
 
 use super::meter::Meter;
 use super::operators::CoarseOperator;
+use super::shape::{COARSE_FILTER_DEGREE, Shape};
 use crate::Result;
 
-/// Each filter raises the lowest modes over the highest kept by about e to this power.
-const GAIN: f64 = 5.0;
-/// Where the first filter begins to damp, as a part of ‖Q_c‖. Later ones begin at the highest Ritz value.
-const FIRST_EDGE: f64 = 0.12;
-/// The filters end once one has lowered the highest Ritz value by less than this factor.
-const PROGRESS: f64 = 0.7;
-/// Before that many, the far more numerous high modes still set that value.
-const MIN_FILTERS: usize = 3;
-const MAX_DEGREE: usize = 300;
-/// About the coarse matvecs that each vector takes.
-pub const MATVECS_PER_VECTOR: f64 = 150.0;
+/// The filter raises the lowest modes over the rest by about e to this power. More would make the vectors alike.
+const GAIN: f64 = 3.0;
+const LANCZOS_STEPS: usize = 16;
 
-pub struct LowModes<T> {
-    pub pairs: DeflationSpace<Complex<T>>,
-    pub filters: usize,
-}
-
-/// Collective: twice `count` pairs. A coarse matvec takes as long as
-/// `matvec_cost` fine ones.
-pub fn find<T: Precision>(
+/// Collective: from the odd halves of the near-null vectors on the coarse level.
+pub fn pairs<T: Precision>(
     matrix: &CoarseMatrix<T>,
-    count: usize,
-    matvec_cost: f64,
+    mut vectors: Vec<Buffer<Complex<T>>>,
+    shape: &Shape,
     meter: &Meter<'_, '_>,
-) -> Result<LowModes<T>> {
+) -> Result<DeflationSpace<Complex<T>>> {
     let q = CoarseOperator::new(matrix);
-    let bound = 1.05 * krylov::norm_estimate(&q, 24)?;
-    let mut vectors: Vec<Buffer<Complex<T>>> = matrix.zeros(count).into_iter().map(Buffer::cast).collect();
-    (1..).zip(&mut vectors).for_each(|(seed, vector)| q.randomize(seed, vector));
-    let mut edge = FIRST_EDGE * bound;
-    let mut degree_left = MAX_DEGREE;
-    let mut filters = 0;
-    let mut last_highest = f64::INFINITY;
-    loop {
-        let degree = ((GAIN * bound / edge) as usize).min(degree_left);
-        let filter = Chebyshev::new(edge, bound, degree)?;
-        for block in vectors.chunks_mut(MAX_BLOCK) {
-            filter.apply(&q, &mut writable(block));
-            meter.advance(0, matvec_cost * (block.len() * degree) as f64)?;
-        }
-        degree_left -= degree;
-        filters += 1;
-        let squares = ritz_pairs(&CoarseOperator::squared(matrix), &readable(&vectors))?;
-        vectors = squares.vectors().to_vec();
-        let highest = squares.values().last().map_or(edge, |square| square.abs().sqrt());
-        if degree_left == 0 || (filters >= MIN_FILTERS && highest > PROGRESS * last_highest) {
-            break;
-        }
-        last_highest = highest;
-        edge = highest.clamp(1e-3 * bound, FIRST_EDGE * bound);
+    let bound = 1.1 * krylov::norm_estimate(&q, LANCZOS_STEPS)?;
+    let filter = Chebyshev::new(GAIN / COARSE_FILTER_DEGREE as f64 * bound, bound, COARSE_FILTER_DEGREE)?;
+    for block in vectors.chunks_mut(MAX_BLOCK / 2) {
+        filter.apply(&q, &mut writable(block));
+        meter.advance(0, (block.len() * COARSE_FILTER_DEGREE) as f64 * shape.coarse_matvec_cost())?;
     }
-    let halves: Vec<_> = vectors.into_iter().flat_map(|vector| split_chiralities(&vector)).collect();
-    Ok(LowModes { pairs: ritz_pairs(&q, &readable(&halves))?, filters })
+    Ok(ritz_pairs(&CoarseOperator::squared(matrix), &readable(&vectors))?)
 }
 
-/// The entries of a coarse vector alternate in chirality.
-fn split_chiralities<T: Precision>(vector: &Buffer<Complex<T>>) -> [Buffer<Complex<T>>; 2] {
-    [0, 1].map(|chirality| {
-        let mut part = Buffer::zeros(vector.len());
-        let numbers = cast_slice_mut::<_, T>(&mut part).iter_mut().zip(cast_slice(vector));
-        numbers.skip(chirality).step_by(2).for_each(|(new, old)| *new = *old);
-        part
-    })
+/// Collective: the projection over `pairs` in so many boxes; `None` if Q_c is singular on them.
+pub fn in_boxes<T: Precision>(
+    matrix: &CoarseMatrix<T>,
+    pairs: &DeflationSpace<Complex<T>>,
+    counts: Coords,
+    shape: &Shape,
+    meter: &Meter<'_, '_>,
+) -> Result<Option<ThirdLevel<T>>> {
+    let modes: Vec<&[T]> = pairs.vectors().iter().map(|vector| cast_slice(vector)).collect();
+    let pieces = Pieces::new(matrix, &modes, counts);
+    let order = pieces.count();
+    let mut projected = Vec::with_capacity(order * order);
+    for first in (0..order).step_by(MAX_BLOCK) {
+        projected.extend(pieces.projected_columns(matrix, first));
+        meter.advance(0, MAX_BLOCK as f64 * shape.coarse_matvec_cost())?;
+    }
+    // A piece that is zero takes no part.
+    for (number, column) in projected.chunks_mut(order).enumerate() {
+        if column.iter().all(|&entry| entry == Complex64::ZERO) {
+            column[number] = Complex64::ONE;
+        }
+    }
+    let inverse = krylov::invert_large(&projected);
+    let is_singular = matrix.lattice().world().any(inverse.is_none());
+    Ok(inverse.filter(|_| !is_singular).map(|inverse| ThirdLevel::new(pieces, &inverse)))
 }

@@ -1,7 +1,8 @@
-//! Two-level multigrid for Q, with the paper's deflation on the coarse level.
+//! Multigrid for Q, with the paper's deflation on the coarse level.
 //!
-//! [`near_null`] finds the vectors that the coarse level is made from, [`coarse`] solves there, deflated by
-//! [`low_modes`], and [`cycle`] joins that with a smoother into a preconditioner. [`shape`] has the sizes and costs.
+//! [`near_null`] and [`refinement`] find the vectors that the coarse level is made from. [`coarse`] solves there,
+//! deflated by [`low_modes`], and [`cycle`] joins that with a smoother into a preconditioner. [`shape`] has the sizes
+//! and costs.
 
 mod coarse;
 mod cycle;
@@ -9,10 +10,11 @@ mod low_modes;
 mod meter;
 mod near_null;
 mod operators;
+mod refinement;
 mod shape;
 
-pub use self::coarse::DIRECTIONS as COARSE_DIRECTIONS;
 pub use self::cycle::Levels;
 pub use self::meter::Meter;
-pub use self::near_null::near_null_vectors;
-pub use self::shape::{DIRECTIONS, SMOOTHER_DEGREE, Shape};
+pub use self::near_null::filtered_vectors;
+pub use self::refinement::refined_vectors;
+pub use self::shape::{SMOOTHER_DEGREE, Shape};

@@ -11,91 +11,122 @@
 //! low modes have drifted apart, and v_k and v_{k+1}, which hold the cosines and the sines, are two new mixtures.
 
 use compute::{Buffer, readable, writable};
+use krylov::Chebyshev;
 use krylov::dirac::{DiracOperator, Form};
-use krylov::{Chebyshev, Multiplied, Operator, Step};
-use lattice::{Dirac, Precision};
-use num_complex::Complex;
-use tracing::info;
+use lattice::{Dirac, Parity, Precision};
+use tracing::{info, warn};
 
 use super::meter::Meter;
 use super::shape::{LANCZOS_STEPS, SEEDS, Shape};
 use crate::Result;
-use crate::solver::column::local_square;
 
+/// Neither recurrence lets a vector grow by more than this, unless the bound on ‖Q‖ is wrong.
+const GROWTH: f64 = 8.0;
 /// The filter damps the rest of the spectrum by e to this power, which outweighs the number of its modes.
 const DAMPING: f64 = 12.0;
 /// ‖Q‖ over its estimate. A mode beyond the bound would swamp all others.
 const MARGINS: [f64; 3] = [1.02, 1.25, 2.0];
 
-/// Collective.
-pub fn near_null_vectors<T: Precision>(
+/// Collective. `compact` is `dirac` in 16 bits.
+pub fn filtered_vectors<T: Precision>(
     dirac: &Dirac<T>,
+    compact: &Dirac<T, T::Compact>,
     shape: &Shape,
     meter: &Meter<'_, '_>,
 ) -> Result<Vec<Buffer<T>>> {
-    let q = meter.on(DiracOperator::new(dirac, Form::EvenOdd));
-    let norm = krylov::norm_estimate(&q, LANCZOS_STEPS);
-    meter.check_not_stopped()?;
-    let norm = norm?;
+    let norm = krylov::norm_estimate(&DiracOperator::new(dirac, Form::EvenOdd), LANCZOS_STEPS)?;
+    meter.advance(LANCZOS_STEPS, LANCZOS_STEPS as f64)?;
+    let edge = DAMPING / shape.filter_degree as f64;
     for margin in MARGINS {
-        let bound = margin * norm;
-        let mut seeds: Vec<Buffer<Complex<T>>> = (0..SEEDS).map(|_| dirac.zeros().cast()).collect();
-        (1..).zip(&mut seeds).for_each(|(number, seed)| q.randomize(number, seed));
-        let edge = DAMPING / shape.filter_degree as f64 * bound;
-        Chebyshev::new(edge, bound, shape.filter_degree)?.apply(&q, &mut writable(&mut seeds));
-        meter.check_not_stopped()?;
-        let mut typical = typical_eigenvalue(dirac, &seeds[0]);
-        if (edge..=bound).contains(&typical) {
+        let q = ScaledQ { dirac, compact, bound: margin * norm, meter };
+        let mut seeds = random_vectors(dirac, SEEDS);
+        q.filter(Chebyshev::new(edge, 1.0, shape.filter_degree)?, &mut seeds)?;
+        let mut typical = q.typical_eigenvalue(&seeds[0]);
+        if (edge..=1.0).contains(&typical) {
             // A heavy quark has no mode below the edge, so the filter has singled out nothing.
-            Chebyshev::new(3.0 * edge, bound, shape.filter_degree / 3)?.apply(&q, &mut writable(&mut seeds));
-            typical = typical_eigenvalue(dirac, &seeds[0]);
+            q.filter(Chebyshev::new(3.0 * edge, 1.0, shape.filter_degree / 3)?, &mut seeds)?;
+            typical = q.typical_eigenvalue(&seeds[0]);
         }
-        if typical <= bound {
-            let vectors = drifted(&q, shape, bound, seeds);
-            meter.check_not_stopped()?;
-            if typical_eigenvalue(dirac, &vectors[vectors.len() - 1]) <= bound {
-                info!(target: "step", "multigrid: {} near-null vectors, with |Qv|/|v| = {typical:.3} and |Q| = {norm:.2}", vectors.len());
-                return Ok(vectors.into_iter().map(Buffer::cast).collect());
+        if typical <= 1.0 {
+            let vectors = q.drifted(shape, seeds)?;
+            if vectors.iter().rev().take(SEEDS).all(|vector| q.typical_eigenvalue(vector) <= 1.0) {
+                let typical = typical * q.bound;
+                info!(target: "step", "multigrid: {} filtered vectors, with |Qv|/|v| = {typical:.3} and |Q| = {norm:.2}", vectors.len());
+                return Ok(vectors);
             }
         }
     }
-    Err(krylov::Error::NotFinite("a near-null vector").into())
+    warn!("multigrid found no near-null vectors, as |Q| = {norm:.1e} has no usable bound; it will be slow");
+    Ok(random_vectors(dirac, shape.filtered_vectors()))
 }
 
-fn drifted<T: Precision>(
-    q: &impl Operator<Scalar = Complex<T>>,
-    shape: &Shape,
-    bound: f64,
-    seeds: Vec<Buffer<Complex<T>>>,
-) -> Vec<Buffer<Complex<T>>> {
-    let mut older = seeds;
-    let mut newer: Vec<_> = older.iter().map(|seed| Buffer::zeros(seed.len())).collect();
-    let first = Step { multiplied: Multiplied::X, of_product: bound.recip(), of_x: 0.0, of_y: 0.0 };
-    q.apply_step(first, &readable(&older), &mut writable(&mut newer));
-    let mut vectors = Vec::new();
-    // A cosine and a sine at k are waves at k and −k, so the first pair is taken at half the spacing.
-    let mut steps = shape.drift_steps() / 2;
-    while vectors.len() < shape.vectors {
-        for _ in 0..steps {
-            q.apply_step(
-                Step { of_product: 2.0 / bound, of_y: -1.0, ..first },
-                &readable(&newer),
-                &mut writable(&mut older),
-            );
-            std::mem::swap(&mut older, &mut newer);
-        }
-        vectors.extend(older.iter().chain(&newer).cloned());
-        steps = shape.drift_steps();
-    }
+fn random_vectors<T: Precision>(dirac: &Dirac<T>, count: usize) -> Vec<Buffer<T>> {
+    let mut vectors = dirac.zero_block(count);
+    (1..).zip(&mut vectors).for_each(|(seed, vector)| dirac.randomize(seed, Parity::Odd, vector));
     vectors
 }
 
-/// ‖Q v‖/‖v‖.
-fn typical_eigenvalue<T: Precision>(dirac: &Dirac<T>, v: &[Complex<T>]) -> f64 {
-    let v: &[T] = bytemuck::cast_slice(v);
-    let mut product = dirac.zeros();
-    dirac.apply_even_odd(&[v], &mut [&mut product]);
-    let mut squares = [local_square(&product), local_square(v)];
-    dirac.lattice().world().sum(&mut squares);
-    (squares[0] / squares[1]).sqrt()
+/// Q over a bound on its norm. Its recurrences run in 16 bits, whose rounding is just more of the random start.
+struct ScaledQ<'a, 'm, 'w, T: Precision> {
+    dirac: &'a Dirac<T>,
+    compact: &'a Dirac<T, T::Compact>,
+    bound: f64,
+    meter: &'a Meter<'m, 'w>,
+}
+
+/// The two blocks of a three-term recurrence.
+struct Terms<S> {
+    newer: Vec<Buffer<S>>,
+    older: Vec<Buffer<S>>,
+}
+
+impl<T: Precision> ScaledQ<'_, '_, '_, T> {
+    /// It leaves each vector with some scale of its own.
+    fn filter(&self, filter: Chebyshev, vectors: &mut [Buffer<T>]) -> Result<()> {
+        let mut terms = self.start(vectors);
+        filter.steps().try_for_each(|step| self.step(step.of_product, step.of_y, &mut terms))?;
+        vectors.iter_mut().zip(&terms.newer).for_each(|(v, stored)| self.compact.add_stored(1.0, stored, 0.0, v));
+        Ok(())
+    }
+
+    fn drifted(&self, shape: &Shape, seeds: Vec<Buffer<T>>) -> Result<Vec<Buffer<T>>> {
+        let mut terms = self.start(&seeds);
+        drop(seeds);
+        self.step(1.0, 0.0, &mut terms)?;
+        let mut vectors = Vec::new();
+        // A cosine and a sine at k are waves at k and −k, so the first pair is taken at half the spacing.
+        let mut steps = shape.drift_steps() / 2;
+        while vectors.len() < shape.filtered_vectors() {
+            (0..steps).try_for_each(|_| self.step(2.0, -1.0, &mut terms))?;
+            for stored in terms.older.iter().chain(&terms.newer) {
+                let mut vector = self.dirac.zeros();
+                self.compact.add_stored(1.0, stored, 0.0, &mut vector);
+                vectors.push(vector);
+            }
+            steps = shape.drift_steps();
+        }
+        Ok(vectors)
+    }
+
+    fn start(&self, vectors: &[Buffer<T>]) -> Terms<T::Compact> {
+        let mut newer = self.compact.zero_block(vectors.len());
+        self.compact.store(&readable(vectors), GROWTH, &mut newer);
+        Terms { newer, older: self.compact.zero_block(vectors.len()) }
+    }
+
+    /// The next term is `of_product` times the product with the newer one, plus `of_older` times the older.
+    fn step(&self, of_product: f64, of_older: f64, terms: &mut Terms<T::Compact>) -> Result<()> {
+        let Terms { newer, older } = terms;
+        self.compact.add_even_odd(of_product / self.bound, &readable(newer), of_older, &mut writable(older));
+        std::mem::swap(newer, older);
+        self.meter.advance(newer.len(), newer.len() as f64)
+    }
+
+    /// The norm of the product with v over that of v.
+    fn typical_eigenvalue(&self, v: &[T]) -> f64 {
+        let mut product = self.dirac.zeros();
+        self.dirac.apply_even_odd(&[v], &mut [&mut product]);
+        let norms = self.dirac.norms(&[&product, v]);
+        norms[0] / norms[1] / self.bound
+    }
 }

@@ -1,4 +1,4 @@
-//! The coarse matrix and the preconditioners as `krylov` takes them.
+//! The coarse matrix as `krylov` takes it.
 
 use bytemuck::cast_slice_mut;
 use compute::{readable, writable};
@@ -9,12 +9,12 @@ use lattice::coarse::{CoarseMatrix, TILE};
 use num_complex::Complex;
 
 /// Q_c or its square.
-pub struct CoarseOperator<'a, T> {
+pub struct CoarseOperator<'a, T: Precision> {
     matrix: &'a CoarseMatrix<T>,
     is_squared: bool,
 }
 
-impl<'a, T> CoarseOperator<'a, T> {
+impl<'a, T: Precision> CoarseOperator<'a, T> {
     pub fn new(matrix: &'a CoarseMatrix<T>) -> Self {
         Self { matrix, is_squared: false }
     }
@@ -73,29 +73,5 @@ impl<T: Precision> Operator for CoarseOperator<'_, T> {
 
     fn randomize(&self, seed: u64, x: &mut [Complex<T>]) {
         self.matrix.randomize(seed, cast_slice_mut(x));
-    }
-}
-
-/// z = M r for a block, as a closure gives it.
-pub struct Preconditioner<'a, T> {
-    pub vector_len: usize,
-    pub apply: BlockProduct<'a, Complex<T>>,
-}
-
-type BlockProduct<'a, S> = &'a dyn Fn(&[&[S]], &mut [&mut [S]]);
-
-impl<T: Precision> Operator for Preconditioner<'_, T> {
-    type Scalar = Complex<T>;
-
-    fn vector_len(&self) -> usize {
-        self.vector_len
-    }
-
-    fn apply(&self, r: &[Complex<T>], z: &mut [Complex<T>]) {
-        self.apply_block(&[r], &mut [z]);
-    }
-
-    fn apply_block(&self, r: &[&[Complex<T>]], z: &mut [&mut [Complex<T>]]) {
-        (self.apply)(r, z);
     }
 }

@@ -3,28 +3,37 @@
 //! All lengths are in lattice units, since it is the ratio of the aggregate to the lattice spacing that the smoother
 //! must bridge. Times are in fine matvecs, and are counted from the work done; only the steps of a solve are a guess.
 
+use lattice::coarse::box_counts;
 use lattice::{Action, Isa, Lattice};
+
+use crate::solver::strategy::{CLOVER_FIELD, Footprint, LINKS};
 
 /// The random vectors that are filtered: one block of the fine kernel.
 pub const SEEDS: usize = 4;
 /// Enough to find an eigenvalue that lies 2% beyond all others.
 pub const LANCZOS_STEPS: usize = 50;
 pub const SMOOTHER_DEGREE: usize = 9;
-/// The search directions of the outer GCR. More gain nothing.
+/// The search directions of the outer GCR, and of the coarse one. More gain nothing.
 pub const DIRECTIONS: usize = 2;
+pub const COARSE_DIRECTIONS: usize = 16;
+pub const COARSE_FILTER_DEGREE: usize = 24;
 /// Outer steps for each digit of the residual, with [`VECTORS`] vectors.
-const STEPS_PER_DIGIT: f64 = 2.0;
+const STEPS_PER_DIGIT: f64 = 1.8;
 
 /// Sixteen take twice the outer steps, and 32 save fewer than their coarse matrix costs.
 const VECTORS: usize = 24;
 /// Below it the filters would begin beyond the end of the spectrum.
 const MIN_FILTER_DEGREE: usize = 48;
 const AGGREGATE_WIDTH: f64 = 4.0;
+/// The third level is a dense matrix, whose inversion takes seconds at this many boxes.
+const MAX_BOXES: usize = 64;
+/// So many columns repay a longer set-up.
+const LONG_JOB: usize = 48;
 /// A tile of coarse entries holds this many vectors' two chiralities.
 const VECTORS_PER_TILE: usize = lattice::coarse::TILE / 2;
-/// What a step costs beside its fine and coarse matvecs: P, P† and the outer GCR.
-const STEP_OVERHEAD: f64 = 4.0;
-const COARSE_STEPS: f64 = 14.0;
+/// What a step costs beside its fine and coarse matvecs: P, P† and the outer GCR, less what 16 bits save.
+const STEP_OVERHEAD: f64 = 2.5;
+const COARSE_STEPS: f64 = 12.0;
 const FLOPS_PER_SITE: f64 = 1400.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -32,10 +41,15 @@ pub struct Shape {
     /// N.
     pub vectors: usize,
     pub filter_degree: usize,
-    /// The vectors with which the coarse level's low modes are sought. Each gives two pairs.
-    pub low_modes: usize,
+    /// The most boxes that the coarse level's low modes are cut into.
+    pub boxes: usize,
+    is_for_long_job: bool,
     /// The mean volume of an aggregate.
     aggregate: f64,
+    /// The size of a compact number over that of a working one.
+    compactness: f64,
+    /// This rank's sites.
+    sites: usize,
 }
 
 /// The coarse lattice under a kernel with this many lanes.
@@ -43,20 +57,31 @@ pub fn coarse_lattice(lattice: &Lattice, lanes: usize, action: &Action) -> Latti
     lattice::coarse::coarse_lattice(lattice, lanes, action, AGGREGATE_WIDTH)
 }
 
+/// Of making P and the coarse matrix from so many vectors.
+pub fn projection_cost(vectors: usize) -> f64 {
+    (vectors * vectors) as f64
+}
+
 impl Shape {
-    /// Collective. More columns repay a longer set-up.
+    /// Collective.
     pub fn new(lattice: &Lattice, action: &Action, is_double: bool, columns: usize) -> Self {
         let lanes = if is_double { Isa::best().lanes::<f64>() } else { Isa::best().lanes::<f32>() };
         let lanes = lattice.world().gather_values(lanes).into_iter().fold(lanes, usize::min);
-        let coarse_sites = coarse_lattice(lattice, lanes, action).dims().volume();
-        let is_long_job = columns >= 48;
+        let coarse = coarse_lattice(lattice, lanes, action).dims();
+        let volume = lattice.dims().volume();
+        let is_for_long_job = columns >= LONG_JOB;
         // The filter must leave far more modes than there are vectors, and a small lattice has few.
-        let narrowest_filter = (9.0 * (lattice.dims().volume() as f64).powf(0.25)) as usize;
+        let narrowest_filter = (9.0 * (volume as f64).powf(0.25)) as usize;
+        // Inverting the third level then stays a small part of the set-up, and each rank does all of it.
+        let most_boxes = lattice.region().volume().isqrt() / if is_for_long_job { 15 } else { 22 };
         Self {
             vectors: VECTORS,
-            filter_degree: narrowest_filter.clamp(MIN_FILTER_DEGREE, if is_long_job { 240 } else { 160 }),
-            low_modes: coarse_sites.min(if is_long_job { 64 } else { 32 }),
-            aggregate: lattice.dims().volume() as f64 / coarse_sites as f64,
+            filter_degree: narrowest_filter.clamp(MIN_FILTER_DEGREE, if is_for_long_job { 160 } else { 128 }),
+            boxes: box_counts(lattice.dims(), coarse, most_boxes.clamp(1, MAX_BOXES)).iter().product(),
+            is_for_long_job,
+            aggregate: volume as f64 / coarse.volume() as f64,
+            compactness: if is_double { 1.0 } else { 0.5 },
+            sites: lattice.region().volume(),
         }
     }
 
@@ -70,24 +95,42 @@ impl Shape {
         vectors > 0 && vectors.is_multiple_of(VECTORS_PER_TILE)
     }
 
+    /// The vectors that come from the filter, and make the first coarse level.
+    pub fn filtered_vectors(&self) -> usize {
+        if self.is_for_long_job { self.vectors } else { self.vectors.min(2 * VECTORS_PER_TILE) }
+    }
+
+    /// The last of the N vectors, which are filtered ones after inverse iteration.
+    pub fn refined_vectors(&self) -> usize {
+        (self.vectors / if self.is_for_long_job { 2 } else { 3 }).next_multiple_of(SEEDS)
+    }
+
+    pub fn refining_cycles(&self) -> usize {
+        if self.filtered_vectors() < VECTORS { 3 } else { 2 }
+    }
+
     /// The steps of the wave equation between two pairs of near-null vectors.
     pub fn drift_steps(&self) -> usize {
         self.filter_degree * 5 / 8
     }
 
+    /// Of finding all N vectors.
     pub fn near_null_cost(&self) -> f64 {
-        let drift = self.drift_steps() * (self.vectors / SEEDS - 1) / 2;
-        (LANCZOS_STEPS + SEEDS * (self.filter_degree + drift)) as f64
+        let drift = self.drift_steps() * (self.filtered_vectors() / SEEDS - 1) / 2;
+        let filtering = (LANCZOS_STEPS + SEEDS * (self.filter_degree + drift)) as f64;
+        let refining = (self.refined_vectors() * self.refining_cycles()) as f64 * self.step_cost();
+        filtering + projection_cost(self.filtered_vectors()) + refining
     }
 
-    /// Of making P and the coarse matrix from the vectors.
-    pub fn projection_cost(&self) -> f64 {
-        (self.vectors * self.vectors) as f64
+    /// Of making all levels from them.
+    pub fn levels_cost(&self) -> f64 {
+        let coarse_matvecs = self.vectors * (COARSE_FILTER_DEGREE + 2 * self.boxes);
+        projection_cost(self.vectors) + coarse_matvecs as f64 * self.coarse_matvec_cost()
     }
 
-    /// Of one coarse matvec: on average nine and a half blocks on each coarse site.
+    /// Of one coarse matvec: on average nine and a half blocks on each coarse site, at six flops for each entry.
     pub fn coarse_matvec_cost(&self) -> f64 {
-        9.5 * 8.0 * self.block_entries() / self.aggregate / FLOPS_PER_SITE
+        9.5 * 6.0 * self.block_entries() / self.aggregate / FLOPS_PER_SITE
     }
 
     /// Of one outer step.
@@ -99,14 +142,30 @@ impl Shape {
         STEPS_PER_DIGIT * -tolerance.log10() * (VECTORS as f64 / self.vectors as f64).powf(1.5)
     }
 
-    /// The memory of the coarse matrix, in fine vectors: ten blocks on each coarse site.
-    pub fn coarse_matrix_size(&self) -> f64 {
-        10.0 * self.block_entries() / self.aggregate / 6.0
-    }
-
-    /// The memory of a coarse vector on one parity, likewise.
-    pub fn coarse_vector_size(&self) -> f64 {
-        self.vectors as f64 / self.aggregate / 6.0
+    pub fn footprint(&self, block: usize) -> Footprint {
+        let compact = self.compactness;
+        let vectors = self.vectors as f64;
+        // GCR's vectors, the right-hand side, one each for the cycle and the kernel, and three for the smoother.
+        let per_column = (2 * DIRECTIONS + 7) as f64 + 3.0 * compact;
+        // A fine vector has six complex numbers for each site. A coarse site has ten blocks, and one of the third level.
+        let coarse_matrix = 11.0 * compact * self.block_entries() / self.aggregate / 6.0;
+        let coarse_vectors = (block * (2 * COARSE_DIRECTIONS + 12)) as f64 * vectors / self.aggregate / 6.0;
+        // E, its factors and its inverse are in double precision.
+        let dense = (self.boxes * self.boxes) as f64 * self.block_entries() / self.sites as f64 / 6.0;
+        let held = compact * vectors + coarse_matrix + coarse_vectors + compact * dense;
+        // Refining holds all vectors and one block of the cycle; projecting has both parities of P, and eight of its
+        // columns with their products.
+        let refining = vectors + 4.0 * (3.0 + 3.0 * compact);
+        let projecting = compact * vectors + 24.0 + 4.0;
+        Footprint {
+            per_column,
+            setting_up: held + refining.max(projecting).max(12.0 * compact * dense) - per_column,
+            held,
+            stored: self.vectors,
+            links: 1.5 * LINKS,
+            // All four fields in single precision, and three in 16 bits.
+            clover: 5.5 * CLOVER_FIELD,
+        }
     }
 
     fn block_entries(&self) -> f64 {

@@ -22,7 +22,9 @@ use crate::solver::watch::Watch;
 const TERMS: usize = 5;
 const POWER_STEPS: usize = 10;
 
-pub const FOOTPRINT: Footprint = Footprint { per_column: 8, setting_up: 0, held: 0, stored: 0 };
+pub fn footprint() -> Footprint {
+    Footprint::of_recurrence(8.0)
+}
 
 pub struct Bicgstab<T> {
     dirac: Arc<Dirac<T>>,

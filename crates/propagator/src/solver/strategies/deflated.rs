@@ -18,7 +18,7 @@ use crate::Result;
 use crate::files::deflation::{self, Stored};
 use crate::record::Deflation;
 use crate::solver::round::{Cost, Round, as_problem};
-use crate::solver::strategy::{Footprint, Settings, Sizes, Strategy, no_space};
+use crate::solver::strategy::{CLOVER_FIELD, Footprint, Settings, Sizes, Strategy, no_space};
 
 /// A restarted method, and the deflated one that follows it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -35,7 +35,10 @@ pub enum Family {
 
 impl Family {
     pub fn footprint(self, sizes: Sizes) -> Footprint {
-        Footprint { per_column: 8, setting_up: sizes.basis, held: sizes.keep, stored: sizes.keep }
+        let Sizes { basis, keep, .. } = sizes;
+        // `auto` has tried BiCGStab first, which leaves a third field of clover blocks.
+        let clover = if self == Self::Cgls { 3.0 } else { 2.0 } * CLOVER_FIELD;
+        Footprint { setting_up: basis as f64, held: keep as f64, stored: keep, clover, ..Footprint::of_recurrence(8.0) }
     }
 
     fn form(self) -> Form {

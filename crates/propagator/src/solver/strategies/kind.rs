@@ -6,7 +6,7 @@ use lattice::{Action, Dirac, GaugeField, Precision};
 
 use super::bicgstab::{self, Bicgstab};
 use super::deflated::{Deflated, Family};
-use super::multigrid::{self, Multigrid};
+use super::multigrid::Multigrid;
 use super::plain::{Plain, Recurrence};
 use crate::solver::multigrid::Shape;
 use crate::solver::strategy::{Footprint, Settings, Sizes, Strategy};
@@ -66,8 +66,8 @@ impl Kind {
 
     pub fn footprint(self, sizes: Sizes) -> Footprint {
         match self {
-            Self::Bicgstab => bicgstab::FOOTPRINT,
-            Self::Multigrid(shape) => multigrid::footprint(&shape, sizes.block),
+            Self::Bicgstab => bicgstab::footprint(),
+            Self::Multigrid(shape) => shape.footprint(sizes.block),
             Self::Plain(recurrence) => recurrence.footprint(),
             Self::Deflated(family) => family.footprint(sizes),
         }

@@ -1,7 +1,6 @@
 //! Multigrid as a strategy. Its set-up needs no column, and is stored as its near-null vectors, which depend neither on
-//! the ranks nor much on the mass. The low modes of the coarse level are found once its solves have shown that they pay.
+//! the ranks nor much on the mass.
 
-use std::ops::ControlFlow;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -12,29 +11,15 @@ use super::plain::{Plain, Recurrence};
 use crate::Result;
 use crate::files::deflation::{self, Stored};
 use crate::record::{self, Deflation};
-use crate::solver::multigrid::{COARSE_DIRECTIONS, DIRECTIONS, Levels, Meter, Shape, near_null_vectors};
-use crate::solver::round::{Cost, Round, as_problem, solutions};
-use crate::solver::strategy::{Footprint, Settings, Strategy, no_space};
+use crate::solver::multigrid::{Levels, Meter, Shape, filtered_vectors, refined_vectors};
+use crate::solver::round::{Cost, Round, solutions};
+use crate::solver::strategy::{Settings, Strategy, no_space};
 use crate::solver::watch::Watch;
 
 /// A round that needs more steps than this is judged, and started afresh if it has gained.
 const MAX_STEPS: usize = 60;
 
-pub fn footprint(shape: &Shape, block: usize) -> Footprint {
-    // GCR's vectors, the right-hand side, two for the cycle and one for the kernel.
-    let per_column = 2 * DIRECTIONS + 8;
-    let coarse_vectors = block * (2 * COARSE_DIRECTIONS + 10) + 4 * shape.low_modes;
-    let coarse_level = shape.coarse_matrix_size() + coarse_vectors as f64 * shape.coarse_vector_size();
-    Footprint {
-        per_column,
-        // Both parities of P, and eight of its columns with their products; no column is in a round yet.
-        setting_up: 2 * shape.vectors + 24 + block + shape.coarse_matrix_size() as usize - per_column,
-        held: shape.vectors + coarse_level as usize,
-        stored: shape.vectors,
-    }
-}
-
-pub struct Multigrid<T> {
+pub struct Multigrid<T: Precision> {
     dirac: Arc<Dirac<T>>,
     settings: Settings,
     shape: Shape,
@@ -44,45 +29,49 @@ pub struct Multigrid<T> {
     shared_from: Option<f64>,
     levels: Option<Levels<T>>,
     summary: Option<Deflation>,
-    /// The outer steps that are expected yet.
-    steps_left: f64,
 }
 
 impl<T: Precision> Multigrid<T> {
     pub fn new(dirac: Arc<Dirac<T>>, shape: Shape, settings: Settings) -> Self {
-        Self {
-            dirac,
-            settings,
-            shape,
-            loaded: Vec::new(),
-            shared_from: None,
-            levels: None,
-            summary: None,
-            steps_left: 0.0,
-        }
+        Self { dirac, settings, shape, loaded: Vec::new(), shared_from: None, levels: None, summary: None }
     }
 
     fn set_up(&mut self, watch: &mut Watch<'_>) -> Result<usize> {
         let finding = if self.loaded.is_empty() { self.shape.near_null_cost() } else { 0.0 };
-        let meter = Meter::new(watch, self.name(), finding + self.shape.projection_cost());
-        let near_null = match std::mem::take(&mut self.loaded) {
-            loaded if loaded.is_empty() => near_null_vectors(&self.dirac, &self.shape, &meter)?,
+        let meter = Meter::new(watch, self.name(), finding + self.shape.levels_cost());
+        let Self { dirac, shape, settings, loaded, .. } = self;
+        let compact = Arc::new(dirac.stored_as());
+        let levels_of = |vectors| Levels::new(dirac, &compact, &settings.action, vectors, &meter);
+        let near_null = match std::mem::take(loaded) {
+            loaded if loaded.is_empty() => {
+                let first = levels_of(filtered_vectors(dirac, &compact, shape, &meter)?)?;
+                refined_vectors(dirac, &first, shape, &meter)?
+            }
             loaded => loaded,
         };
         // A stop from here on takes loaded vectors with it.
         self.summary = None;
-        let levels = Levels::new(Arc::clone(&self.dirac), &self.settings.action, self.shape, near_null, &meter)?;
+        let mut levels = levels_of(near_null)?;
         let coarse_dims = levels.coarse_lattice().dims();
-        info!(target: "step", "multigrid: a coarse lattice of {coarse_dims}, with {} unknowns a site", 2 * self.shape.vectors);
-        self.summary = Some(Deflation::of_multigrid(
-            &self.settings.action,
-            record::Multigrid {
-                vectors: self.shape.vectors,
+        info!(target: "step", "multigrid: a coarse lattice of {coarse_dims}, with {} unknowns a site", 2 * shape.vectors);
+        let pairs = levels.deflate_coarse_level(shape, &meter)?;
+        info!(target: "step", "multigrid: deflating {} coarse pairs, in {} box(es)", pairs.len(), shape.boxes);
+        self.summary = Some(Deflation {
+            kappa: settings.action.kappa(),
+            action: Some(settings.action),
+            squared: true,
+            basis: shape.vectors,
+            cycles: 1,
+            eigenvalues: pairs.values().to_vec(),
+            residuals: pairs.residuals().to_vec(),
+            warnings: Vec::new(),
+            multigrid: Some(record::Multigrid {
+                vectors: shape.vectors,
                 coarse_dims,
                 shared_from: self.shared_from,
-                chosen_by_auto: self.settings.is_auto,
-            },
-        ));
+                chosen_by_auto: settings.is_auto,
+            }),
+        });
         self.levels = Some(levels);
         Ok(meter.matvecs())
     }
@@ -94,24 +83,7 @@ impl<T: Precision> Strategy for Multigrid<T> {
     }
 
     fn prepare(&mut self, watch: &mut Watch<'_>) -> Result<usize> {
-        let name = self.name();
-        let Some((levels, summary)) = self.levels.as_mut().zip(self.summary.as_mut()) else {
-            return self.set_up(watch);
-        };
-        if levels.low_modes_pay(self.steps_left) {
-            let steps = levels.coarse_effort().steps_per_solve();
-            let meter = Meter::new(watch, name, levels.low_modes_cost());
-            let (pairs, filters) = levels.deflate_coarse_level(&meter)?;
-            info!(target: "step", "multigrid: deflating {} coarse pairs, as a coarse solve took {steps:.0} steps", pairs.len());
-            summary.cycles = filters;
-            summary.eigenvalues = pairs.values().to_vec();
-            summary.residuals = pairs.residuals().to_vec();
-        }
-        Ok(0)
-    }
-
-    fn is_adding_to_set_up(&self) -> bool {
-        self.levels.as_ref().is_some_and(|levels| levels.low_modes_pay(self.steps_left))
+        if self.levels.is_some() { Ok(0) } else { self.set_up(watch) }
     }
 
     fn correct(&mut self, round: &mut Round<'_, '_>) -> Result<()> {
@@ -120,18 +92,16 @@ impl<T: Precision> Strategy for Multigrid<T> {
         let sides = round.residuals(&self.dirac);
         let mut options = round.options::<T>(cost);
         options.max_matvecs = options.max_matvecs.map(|steps| steps.min(MAX_STEPS));
-        // Those in hand are half done, on average.
-        let columns_left = round.columns_left as f64 - sides.len() as f64 / 2.0;
-        let steps_left = columns_left * self.shape.steps_per_column(round.tolerance);
-        let watch = &mut *round.watch;
-        let problem = as_problem(&sides).watch(|progress| {
-            watch.see(progress, cost.per_product)?;
-            if levels.low_modes_pay(steps_left) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
-        });
-        let solution = levels.solve(problem, options)?;
+        // A new round costs GCR nothing. The first goes furthest, since later residuals are low modes, whose large
+        // corrections meet rounding sooner.
+        options.tolerance = round.needed_fall().clamp(10.0 * T::EPSILON, 0.3);
+        let solution = levels.solve(round.problem(&sides, cost), options)?;
         round.propose(&self.dirac, &solutions(&solution), &solution, cost);
-        self.steps_left = steps_left;
         Ok(())
+    }
+
+    fn leave_compact_storage(&mut self) -> bool {
+        self.levels.as_mut().is_some_and(Levels::leave_compact_storage)
     }
 
     fn in_double(&self, dirac: &Arc<Dirac<f64>>) -> Box<dyn Strategy> {
@@ -163,8 +133,8 @@ impl<T: Precision> Strategy for Multigrid<T> {
         self.shape.vectors = vectors;
         let is_own = stored.summary.action == Some(self.settings.action);
         self.shared_from = made.shared_from.or((!is_own).then_some(stored.summary.kappa));
-        self.summary = is_own
-            .then(|| Deflation::of_multigrid(&self.settings.action, record::Multigrid { vectors, ..made.clone() }));
+        let multigrid = Some(record::Multigrid { vectors, ..made.clone() });
+        self.summary = is_own.then(|| Deflation { multigrid, ..stored.summary.clone() });
         Ok(())
     }
 }

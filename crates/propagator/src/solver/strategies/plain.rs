@@ -21,7 +21,7 @@ pub enum Recurrence {
 
 impl Recurrence {
     pub fn footprint(self) -> Footprint {
-        Footprint { per_column: 8, ..Footprint::default() }
+        Footprint::of_recurrence(8.0)
     }
 }
 

@@ -1,0 +1,54 @@
+//! Whole `quarkprop` commands, timed from outside.
+
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::time::Instant;
+
+use propagator::report::{FILE_NAME, Report};
+
+use super::Result;
+
+/// The command lines that start the programs to be compared: those in `QUARKPROP_PROGRAMS`, separated by `;`, or else
+/// this build.
+pub fn programs() -> Vec<String> {
+    let listed = std::env::var("QUARKPROP_PROGRAMS").unwrap_or_else(|_| env!("CARGO_BIN_EXE_quarkprop").into());
+    listed.split(';').map(str::to_owned).collect()
+}
+
+pub fn command(program: &str, arguments: &str) -> Command {
+    let mut words = program.split_whitespace().chain(arguments.split_whitespace());
+    let mut command = Command::new(words.next().unwrap_or_default());
+    command.args(words);
+    command
+}
+
+pub fn run(command: &mut Command) -> Result {
+    if command.status()?.success() { Ok(()) } else { Err(format!("{command:?} failed").into()) }
+}
+
+pub struct Timing {
+    pub seconds: f64,
+    pub report: Report,
+}
+
+impl Timing {
+    /// Of `solve` with these flags, into a new folder.
+    pub fn of_solve(program: &str, gauge: &Path, flags: &str) -> Result<Self> {
+        let out = tempfile::tempdir()?;
+        let mut solve = command(program, &format!("solve --quiet {flags}"));
+        solve.arg("--gauge").arg(gauge).arg("--out").arg(out.path()).stdout(Stdio::null());
+        let start = Instant::now();
+        run(&mut solve)?;
+        let seconds = start.elapsed().as_secs_f64();
+        let folder = out.path().read_dir()?.next().ok_or("no output")??.path();
+        Ok(Self { seconds, report: Report::read(&folder.join(FILE_NAME))? })
+    }
+
+    /// All but the total time.
+    pub fn details(&self) -> String {
+        let run = &self.report.runs[0];
+        let method = self.report.solves().last().map_or("", |solve| &solve.method);
+        let memory = run.memory_peak.unwrap_or_default();
+        format!("{method}, {} matvecs, {memory}; {:.1?}", self.report.matvecs, run.seconds)
+    }
+}
