@@ -15,9 +15,9 @@ use support::commands::{Timing, command, programs, run};
 use support::plot::Series;
 
 const QUARK: &str = "--kappa 0.1348 --csw 1.769";
-/// Each size, and that of the field which is tiled to start it.
-const FIELDS: [(&str, &str); 3] =
-    [("16x16x16x32", "8x8x8x16"), ("24x24x24x48", "12x12x12x24"), ("32x32x32x64", "16x16x16x32")];
+/// Each size, and that of the field which is tiled to start it, if any.
+const FIELDS: [(&str, Option<&str>); 3] =
+    [("16x16x16x32", None), ("24x24x24x48", Some("12x12x12x24")), ("32x32x32x64", Some("16x16x16x32"))];
 
 /// Seconds by code and lattice size.
 type Times = BTreeMap<String, BTreeMap<String, f64>>;
@@ -41,15 +41,15 @@ fn main() -> Result {
     draw(&times)
 }
 
-fn field(program: &str, folder: &Path, size: &str, tile: &str) -> Result<PathBuf> {
+fn field(program: &str, folder: &Path, size: &str, tile: Option<&str>) -> Result<PathBuf> {
     let path = folder.join(size);
     if !path.exists() {
-        let start = folder.join(format!("{tile}-tile"));
-        if !start.exists() {
-            run(command(program, &format!("generate --dims {tile} --beta 6.0 --seed 4242 --out")).arg(&start))?;
-        }
-        let arguments = format!("generate --dims {size} --beta 6.0 --seed 991 --sweeps 20");
-        run(command(program, &arguments).arg("--start").arg(&start).arg("--out").arg(&path))?;
+        let mut generate = command(program, &format!("generate --dims {size} --beta 6.0"));
+        match tile {
+            Some(tile) => generate.args(["--seed", "991", "--sweeps", "20", "--start"]).arg(field(program, folder, tile, None)?),
+            None => generate.args(["--seed", "4242"]),
+        };
+        run(generate.arg("--out").arg(&path))?;
     }
     Ok(path)
 }
