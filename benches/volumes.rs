@@ -46,7 +46,9 @@ fn field(program: &str, folder: &Path, size: &str, tile: Option<&str>) -> Result
     if !path.exists() {
         let mut generate = command(program, &format!("generate --dims {size} --beta 6.0"));
         match tile {
-            Some(tile) => generate.args(["--seed", "991", "--sweeps", "20", "--start"]).arg(field(program, folder, tile, None)?),
+            Some(tile) => {
+                generate.args(["--seed", "991", "--sweeps", "20", "--start"]).arg(field(program, folder, tile, None)?)
+            }
             None => generate.args(["--seed", "4242"]),
         };
         run(generate.arg("--out").arg(&path))?;

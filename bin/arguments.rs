@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use lattice::internal::{Expansion, MappedFile, foreign_kind};
 use lattice::io::{Format, ReadOptions};
-use lattice::{Action, Coords, Dims, World};
+use lattice::{Action, CloverKind, Coords, Dims, Gauge, LinkSmearing, World};
 use propagator::Bytes;
 
 use crate::exit::{Failure, Result};
@@ -14,6 +14,14 @@ use crate::exit::{Failure, Result};
 pub fn numbers<T: FromStr, const N: usize>(text: &str) -> std::result::Result<[T; N], String> {
     let parsed: Option<Vec<T>> = text.split([',', 'x', 'X']).map(|part| part.trim().parse().ok()).collect();
     parsed.and_then(|numbers| numbers.try_into().ok()).ok_or(format!("expected {N} numbers"))
+}
+
+fn clover_kind(text: &str) -> std::result::Result<CloverKind, &'static str> {
+    text.trim().parse().map_err(|_| "use standard, exponential or thin")
+}
+
+pub fn gauge_condition(text: &str) -> std::result::Result<Gauge, &'static str> {
+    text.trim().parse().map_err(|_| "use coulomb or landau")
 }
 
 /// Numbers with commas between them. As one value, it can start with a minus sign.
@@ -99,6 +107,21 @@ pub struct Operator {
     /// The boundary phases, in units of pi
     #[arg(long, value_name = "X,Y,Z,T", default_value = "0,0,0,1", allow_hyphen_values = true, value_parser = numbers::<f64, 4>)]
     boundary: [f64; 4],
+    /// Smeared links in M: stout:RHO,STEPS, stout:RHO,STEPS,space or hex:STEPS
+    #[arg(long, value_name = "KIND:...", default_value = "thin")]
+    links: LinkSmearing,
+    /// The clover term: standard, exponential, or thin, which takes it from the unsmeared links (SLiNC)
+    #[arg(long, value_name = "KIND", default_value = "standard", value_parser = clover_kind)]
+    clover: CloverKind,
+    /// The twisted mass mu in M + i mu gamma5
+    #[arg(long, value_name = "MU", default_value_t = 0.0, allow_hyphen_values = true)]
+    twist: f64,
+    /// Open boundaries in time on a periodic field; a file that has them needs no flag
+    #[arg(long)]
+    open: bool,
+    /// The coefficient c_F next to open boundaries
+    #[arg(long, value_name = "C", default_value_t = 1.0, allow_negative_numbers = true)]
+    cf: f64,
 }
 
 impl Operator {
@@ -117,6 +140,11 @@ impl Operator {
             action.xi0 = self.xi0;
             action.nu = self.nu;
             action.boundary = self.boundary;
+            action.links = self.links;
+            action.clover = self.clover;
+            action.twist = self.twist;
+            action.open = self.open;
+            action.cf = self.cf;
             action.validate().map(|()| action)
         };
         let actions = bare.map(complete).collect::<lattice::Result<Vec<_>>>()?;

@@ -7,7 +7,7 @@ use std::io::{self, IsTerminal, Write};
 use std::time::{Duration, Instant};
 
 use indicatif::{HumanDuration, ProgressBar, ProgressFinish, ProgressStyle};
-use lattice::World;
+use lattice::{GaugeFixing, World};
 use propagator::Progress;
 use tracing::level_filters::LevelFilter;
 use tracing_subscriber::filter::filter_fn;
@@ -61,8 +61,13 @@ impl Terminal {
         }
     }
 
+    pub fn gauge_fixing(&self, fixing: &GaugeFixing) {
+        self.status(|| format!("{} gauge, sweep {}, theta {:.1e}", fixing.gauge, fixing.sweeps, fixing.theta));
+    }
+
     pub fn progress(&self, progress: &Progress) {
         let Progress { method, column, columns, matvecs, residual, cycles, set_up, .. } = *progress;
+        progress.gauge_fixing.iter().for_each(|fixing| self.gauge_fixing(fixing));
         let start = self.set_up_start.get().unwrap_or_else(Instant::now);
         self.set_up_start.set(set_up.map(|_| start));
         if let Some(done) = set_up {

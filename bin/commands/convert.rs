@@ -1,11 +1,12 @@
 //! `quarkprop convert`.
 
+use std::ops::ControlFlow;
 use std::path::PathBuf;
 
-use lattice::World;
 use lattice::io::Format;
+use lattice::{Gauge, World};
 
-use crate::arguments::{GaugeFlags, check_output, open_gauge};
+use crate::arguments::{GaugeFlags, check_memory, check_output, gauge_condition, open_gauge};
 use crate::exit::{Exit, Result};
 use crate::terminal::Terminal;
 
@@ -20,6 +21,9 @@ pub struct Args {
     /// nersc, ildg, milc (single precision) or openqcd
     #[arg(long, value_parser = writable_format)]
     format: Format,
+    /// Fix the field to coulomb or landau gauge
+    #[arg(long, value_name = "GAUGE", value_parser = gauge_condition)]
+    gauge_fix: Option<Gauge>,
     /// Replace an existing file
     #[arg(long)]
     overwrite: bool,
@@ -35,10 +39,25 @@ pub fn writable_format(text: &str) -> std::result::Result<Format, &'static str> 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<Exit> {
     let file = open_gauge(&args.input, &args.gauge_flags, World::single())?;
     check_output(&args.output, args.overwrite)?;
-    let (field, info) = file.read()?;
+    // Gauge fixing holds the field twice, and three matrices more on each site.
+    check_memory(file.volume(), args.gauge_fix.map_or(0, |_| 2 * 576 + 3 * 144), World::single())?;
+    let (mut field, info) = if args.gauge_fix.is_some() { file.read_projected()? } else { file.read()? };
     info.warnings.iter().for_each(|warning| tracing::warn!("{}: {warning}", args.input.display()));
     if args.format == Format::Milc && info.precision == 64 {
         tracing::warn!("MILC files hold single precision, so the links are rounded");
+    }
+    if let Some(gauge) = args.gauge_fix {
+        let show = |fixing: &_| {
+            terminal.gauge_fixing(fixing);
+            ControlFlow::Continue(())
+        };
+        if let Some((fixed, fixing)) = field.fixed_to_watched(gauge, show)? {
+            terminal.print(format_args!(
+                "{gauge} gauge after {} sweeps: functional {:.10}, theta {:.1e}",
+                fixing.sweeps, fixing.functional, fixing.theta
+            ))?;
+            field = fixed;
+        }
     }
     field.save(&args.output, args.format)?;
     terminal.print(format_args!(

@@ -61,10 +61,13 @@ pub fn run(args: &Args, world: World, terminal: &Terminal) -> Result<Exit> {
     args.vectors.iter().try_for_each(|path| pairs.write_vectors(path))?;
     let Eigenpairs { values, residuals, converged, matvecs, .. } = pairs;
     if args.json {
-        let json = serde_json::json!({ "eigenvalues": values, "residuals": residuals, "converged": converged, "matvecs": matvecs });
+        let json = serde_json::json!({ "eigenvalues": values, "twist": action.twist, "residuals": residuals, "converged": converged, "matvecs": matvecs });
         terminal.print(format_args!("{json:#}"))?;
     } else {
         print_pairs(&values, &residuals, terminal)?;
+        if action.twist != 0.0 {
+            terminal.print(format_args!("The twisted mass adds {}i to each eigenvalue.", action.twist))?;
+        }
     }
     if !converged {
         tracing::warn!("some eigenpairs missed the tolerance {:e}", args.tol);

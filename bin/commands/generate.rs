@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use lattice::io::{Format, GaugeFile, ReadOptions};
-use lattice::{Dims, HeatBath, World};
+use lattice::{Dims, FileProblem, HeatBath, World};
 
 use super::convert::writable_format;
 use crate::arguments::{Size, check_memory, check_output};
@@ -70,6 +70,9 @@ fn first_chain(args: &Args) -> Result<HeatBath> {
     check_memory(file.volume() + dims.map_or(0, Dims::volume), CHAIN, World::single())?;
     let (mut field, info) = file.read_projected()?;
     info.warnings.iter().for_each(|warning| tracing::warn!("{}: {warning}", path.display()));
+    if info.open_boundary {
+        return Err(Failure::in_file(path, FileProblem::OpenBoundary));
+    }
     if let Some(dims) = dims {
         field = field.tiled(dims)?;
     }

@@ -1,5 +1,6 @@
 //! The `quarkprop` command, run as its users run it.
 
+mod actions;
 mod bad_input;
 mod commands;
 mod docs;

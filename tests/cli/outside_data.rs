@@ -29,7 +29,7 @@ fn every_real_gauge_file_is_read_or_refused() {
             assert!((info[key].as_f64().unwrap() - expected[key].as_f64().unwrap()).abs() < 1e-12, "{name}");
         }
         if expected["open_boundary"] == true {
-            sandbox.fails(&format!("solve --gauge data/gauge/{name} --kappa 0.1"), 1, &[name, "open boundaries"]);
+            sandbox.fails(&format!("solve --gauge data/gauge/{name} --kappa 0.1"), 1, &[name, "on an open boundary"]);
         }
     }
 }

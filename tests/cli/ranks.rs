@@ -222,3 +222,19 @@ fn a_multigrid_set_up_goes_between_any_ranks_and_converges_alike_on_them() {
         assert!(matvecs(report) < 1.25 * matvecs(&one), "{} and {}", matvecs(report), matvecs(&one));
     }
 }
+
+#[test]
+fn every_action_and_a_fixed_gauge_on_ranks() {
+    let sandbox = Sandbox::with_field("4x4x4x8");
+    let slinc = "--kappa 0.12 --csw 1 --links stout:0.1,2 --clover thin --gauge-fix coulomb";
+    let combined = format!("{} --gauge-fix landau", crate::actions::COMBINED);
+    for (flags, grid, solver) in
+        [(slinc, "1x2x1x2", "auto"), (&combined, "2x1x1x2", "multigrid"), (&combined, "1x1x1x4", "cg")]
+    {
+        let line = format!("solve --gauge g {flags} --smear 1,3 --smear-links stout:0.1,2 --source wall:3 --overwrite");
+        sandbox.ok(&format!("{line} --out one"));
+        on_ranks(&sandbox, 4, 0, &format!("{line} --ranks {grid} --solver {solver} --out four"));
+        assert_same_results(&sandbox.json("four/g/report.json"), &sandbox.json("one/g/report.json"));
+        on_ranks(&sandbox, 2, 0, "verify four/g");
+    }
+}

@@ -4,12 +4,16 @@
 use crate::{Sandbox, assert_same_results, expect, in_repository};
 
 fn sandbox() -> Sandbox {
+    sandbox_of("format-1")
+}
+
+fn sandbox_of(format: &str) -> Sandbox {
     let sandbox = Sandbox::new();
     expect(
         0,
         &sandbox
             .shell("cp -R \"$SAMPLES\"/. .")
-            .env("SAMPLES", in_repository("tests/samples/format-1"))
+            .env("SAMPLES", in_repository("tests/samples").join(format))
             .output()
             .unwrap(),
     );
@@ -65,4 +69,16 @@ fn a_multigrid_set_up() {
         assert!(log.contains("loaded a multigrid set-up of 24 vectors") && printed.contains("by multigrid"), "{log}");
     }
     sandbox.fails(&format!("{line} --solver minres-dr"), 1, &["made for multigrid"]);
+}
+
+#[test]
+fn a_stopped_job_and_a_propagator_of_another_action_in_a_fixed_gauge() {
+    let sandbox = sandbox_of("format-3");
+    sandbox.ok("verify finished/field.nersc --gauge field.nersc");
+    sandbox.ok("analyze finished");
+    let (_, log) = expect(0, &sandbox.command("solve run.toml --out stopped").output().unwrap());
+    assert!(log.contains("loaded a deflation space of 2 pairs") && log.matches("column ").count() == 10, "{log}");
+    let [resumed, finished] =
+        ["stopped", "finished"].map(|out| sandbox.json(&format!("{out}/field.nersc/report.json")));
+    assert_same_results(&resumed, &finished);
 }

@@ -6,10 +6,10 @@ use std::time::Duration;
 use clap::parser::ValueSource;
 use clap::{ArgMatches, ValueHint};
 use krylov::Reorthogonalization;
-use lattice::World;
+use lattice::{Gauge, LinkSmearing, World};
 use propagator::{Bytes, Job, Method, Momentum, Parameters, Shard, Source, Steps};
 
-use crate::arguments::{GaugeFlags, Operator, numbers, read_text};
+use crate::arguments::{GaugeFlags, Operator, gauge_condition, numbers, read_text};
 use crate::exit::{Failure, Result};
 use crate::run_file;
 use crate::stop::parse_duration;
@@ -58,6 +58,12 @@ struct Sources {
     /// APE smearing of the links that Gaussian smearing uses
     #[arg(long, value_name = "WEIGHT,STEPS", allow_hyphen_values = true)]
     ape: Option<Steps>,
+    /// Spatial stout smearing of those links, in place of --ape
+    #[arg(long, value_name = "stout:RHO,STEPS", value_parser = spatial_stout)]
+    smear_links: Option<Steps>,
+    /// Fix each field to coulomb or landau gauge first, as wall and momentum sources need
+    #[arg(long, value_name = "GAUGE", value_parser = gauge_condition)]
+    gauge_fix: Option<Gauge>,
     /// Smear the sink too, for the correlators
     #[arg(long)]
     smear_sink: bool,
@@ -134,6 +140,13 @@ struct Output {
     dry_run: bool,
 }
 
+fn spatial_stout(text: &str) -> std::result::Result<Steps, &'static str> {
+    match text.parse() {
+        Ok(LinkSmearing::Stout(rho, steps) | LinkSmearing::SpatialStout(rho, steps)) => Ok(Steps(rho, steps)),
+        _ => Err("write it as in stout:0.1,10"),
+    }
+}
+
 /// Whether the command line sets the run file's key `id`, or one that stands in for it.
 pub fn is_overridden(id: &str, given: &ArgMatches) -> bool {
     let rival = match id {
@@ -141,6 +154,8 @@ pub fn is_overridden(id: &str, given: &ArgMatches) -> bool {
         "mass" => "kappa",
         "gauge" => "gauge_list",
         "gauge_list" => "gauge",
+        "ape" => "smear_links",
+        "smear_links" => "ape",
         "csw_space" | "csw_time" => "csw",
         _ => id,
     };
@@ -167,6 +182,8 @@ impl Args {
         parameters.sources = sources.source.iter().map(with_absolute_path).collect();
         parameters.smear = sources.smear;
         parameters.ape = sources.ape;
+        parameters.smear_links = sources.smear_links;
+        parameters.gauge_fix = sources.gauge_fix;
         parameters.smear_sink = sources.smear_sink;
         parameters.momenta.clone_from(&sources.momentum);
         let options = &mut parameters.solver;

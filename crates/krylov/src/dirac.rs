@@ -4,7 +4,7 @@ use std::cell::RefCell;
 
 use arrayvec::ArrayVec;
 use bytemuck::{cast_slice, cast_slice_mut};
-use compute::Buffer;
+use compute::{Buffer, readable, writable};
 use lattice::{Dirac, Parity, Precision, Weights};
 use num_complex::Complex;
 
@@ -14,13 +14,13 @@ use crate::{MAX_BLOCK, Multiplied, Operator, Step};
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Form {
-    /// Q, γ5 times the even-odd operator: Hermitian and indefinite.
+    /// Q, γ5 times the even-odd operator: Hermitian and indefinite, unless the mass is twisted.
     EvenOdd,
-    /// Q²: positive definite.
+    /// Q Q†, which is Q² without a twisted mass: positive definite.
     EvenOddSquared,
     /// B = A⁻¹ γ5 Q, the even-odd operator over the site-diagonal term A: not Hermitian, with a spectrum around 1.
     Jacobi,
-    /// γ5 M on all sites: Hermitian and indefinite.
+    /// γ5 M on all sites: Hermitian and indefinite, but for the iμ of a twisted mass.
     Full,
 }
 
@@ -73,11 +73,8 @@ impl<T: Precision> Operator for DiracOperator<'_, T> {
                 let len = halfway.len().max(x.len());
                 halfway.resize_with(len, || self.dirac.zeros());
                 let halfway = &mut halfway[..x.len()];
-                self.dirac.apply_even_odd(
-                    &x,
-                    &mut halfway.iter_mut().map(|v| &mut v[..]).collect::<ArrayVec<_, MAX_BLOCK>>(),
-                );
-                self.dirac.apply_even_odd(&halfway.iter().map(|v| &v[..]).collect::<ArrayVec<_, MAX_BLOCK>>(), &mut y);
+                self.dirac.add_even_odd_adjoint(1.0, &x, 0.0, &mut writable(halfway));
+                self.dirac.apply_even_odd(&readable(halfway), &mut y);
             }
             Form::Jacobi => self.dirac.add_jacobi(Weights::PRODUCT, &x, &mut y),
             Form::Full => x.iter().zip(y).for_each(|(x, y)| self.dirac.apply_full(x, y, true)),
@@ -101,7 +98,8 @@ impl<T: Precision> Operator for DiracOperator<'_, T> {
     }
 
     fn order(&self) -> usize {
-        self.parities() * 6 * self.dirac.lattice().dims().volume()
+        let [x, y, z, t] = self.dirac.lattice().dims().extents();
+        self.parities() * 6 * x * y * z * if self.dirac.action().open { t - 2 } else { t }
     }
 
     fn magnitude(&self) -> Option<f64> {

@@ -40,6 +40,12 @@ pub enum Error {
     /// The site-diagonal term has no usable inverse, so even-odd preconditioning is impossible.
     #[error("the clover term at site {0:?} cannot be inverted; lower csw or kappa")]
     SingularClover(Coords),
+    /// Parts of an action have no meaning together, or on this field.
+    #[error("{0}")]
+    Combination(&'static str),
+    /// Gauge fixing has not converged; the value is the θ that it reached.
+    #[error("gauge fixing has stalled at theta = {0:.1e}")]
+    NotFixed(f64),
     /// A file's content is wrong.
     #[error("{}: {problem}", path.display())]
     #[non_exhaustive]
@@ -129,7 +135,7 @@ pub enum FileProblem {
     #[error("it reads equally well as {0}; choose with --dims or --gauge-format")]
     Ambiguous(String),
     /// The time links leaving the last slice are zero.
-    #[error("the field has open boundaries in time, which this Dirac operator does not support")]
+    #[error("the field has open boundaries in time, which the heat bath does not support")]
     OpenBoundary,
 }
 

@@ -29,14 +29,14 @@ pub mod io;
 mod ranks;
 
 pub use compute::{Buffer, Isa, Real};
-pub use dirac::{Action, Dirac, MAX_BLOCK, Precision, ReferenceDirac, WeakestBlock, Weights};
+pub use dirac::{Action, CloverKind, Dirac, MAX_BLOCK, Precision, ReferenceDirac, WeakestBlock, Weights};
 pub use error::{Error, FileProblem, Result};
 pub use fields::gamma::Gamma;
 pub use fields::gauge::GaugeField;
 pub use fields::smear::Smearing;
 pub use fields::spinor::{Spinor, SpinorField};
 pub use fields::su3::Su3;
-pub use gauge::HeatBath;
+pub use gauge::{Gauge, GaugeFixing, HeatBath, LinkSmearing};
 pub use geometry::{Coords, Dims, Lattice, Parity, Region};
 #[cfg(feature = "mpi")]
 pub use mpi;

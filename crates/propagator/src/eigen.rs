@@ -1,10 +1,12 @@
 //! Eigenpairs of γ5 M on the whole lattice, in double precision.
+//!
+//! A twisted mass adds iμ to γ5 M, so it changes no eigenvector, and only the real parts of the eigenvalues are sought.
 
 use std::ops::ControlFlow;
 use std::path::Path;
 
 use krylov::dirac::{DiracOperator, Form};
-use krylov::{Options, Problem};
+use krylov::{Operator, Options, Problem};
 use lattice::internal::Number;
 use lattice::{Action, Dirac, GaugeField, Lattice, SpinorField};
 
@@ -54,7 +56,7 @@ impl EigenOptions {
 #[derive(Debug)]
 #[non_exhaustive]
 pub struct Eigenpairs {
-    /// The eigenvalues.
+    /// The eigenvalues, without the iμ of a twisted mass.
     pub values: Vec<f64>,
     /// The recomputed norms ‖γ5 M y − λ y‖.
     pub residuals: Vec<f64>,
@@ -75,7 +77,14 @@ impl Eigenpairs {
         mut watcher: impl FnMut(&Progress),
     ) -> Result<Self> {
         let (basis, keep) = options.sizes(gauge.lattice())?;
-        let dirac = Dirac::<f64>::new(gauge, action)?;
+        action.validate()?;
+        let mut untwisted = *action;
+        untwisted.twist = 0.0;
+        let dirac = Dirac::<f64>::new(gauge, &untwisted)?;
+        let a = DiracOperator::new(&dirac, Form::Full);
+        Error::unless(options.count <= a.order(), || {
+            format!("count must lie in 1 to {}, not {}", a.order(), options.count)
+        })?;
         let problem = Problem::none().watch(|progress| {
             if let Some(cycle) = progress.cycle {
                 let cycles = Some([cycle.number, cycle.converged.min(options.count), options.count]);
@@ -91,7 +100,7 @@ impl Eigenpairs {
             ControlFlow::Continue(())
         });
         let settings = Options::default().with_basis(basis, keep).with_eigenpairs(options.count, options.tolerance);
-        let solution = krylov::eigenpairs(&DiracOperator::new(&dirac, Form::Full), problem, &settings)?;
+        let solution = krylov::eigenpairs(&a, problem, &settings)?;
         let pairs = &solution.deflation;
         Ok(Self {
             values: pairs.values().to_vec(),

@@ -1,6 +1,6 @@
 //! What a solver says of its work.
 
-use lattice::{Action, Dims};
+use lattice::{Action, Dims, GaugeField, GaugeFixing};
 use serde::{Deserialize, Serialize};
 
 /// One linear solve.
@@ -67,4 +67,22 @@ pub struct Multigrid {
     pub shared_from: Option<f64>,
     /// Whether `auto` chose multigrid.
     pub chosen_by_auto: bool,
+}
+
+/// The gauge that a field was fixed to before any solve.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct FixedGauge {
+    /// The keys `gauge`, `functional`, `theta` and `sweeps`.
+    #[serde(flatten)]
+    pub fixing: GaugeFixing,
+    /// The fingerprint of the fixed links.
+    pub fingerprint: String,
+}
+
+impl FixedGauge {
+    /// Collective: of what [`GaugeField::fixed_to`] returned.
+    pub fn new(fixed: &GaugeField, fixing: GaugeFixing) -> Self {
+        Self { fixing, fingerprint: fixed.fingerprint() }
+    }
 }

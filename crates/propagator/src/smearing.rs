@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use lattice::{GaugeField, Smearing, SpinorField};
+use lattice::{GaugeField, LinkSmearing, Smearing, SpinorField};
 use serde::{Deserialize, Serialize};
 
 use crate::periodic::Twist;
@@ -30,22 +30,43 @@ impl FromStr for Steps {
 #[derive(Debug)]
 pub struct QuarkSmearing<'g> {
     gauge: &'g GaugeField,
-    ape_links: Option<GaugeField>,
+    smeared_links: Option<GaugeField>,
     pub(crate) gaussian: Option<Steps>,
     pub(crate) ape: Option<Steps>,
+    pub(crate) stout: Option<Steps>,
 }
 
 impl<'g> QuarkSmearing<'g> {
     /// No smearing.
     pub fn none(gauge: &'g GaugeField) -> Self {
-        Self { gauge, ape_links: None, gaussian: None, ape: None }
+        Self { gauge, smeared_links: None, gaussian: None, ape: None, stout: None }
     }
 
     /// Collective: `gaussian` has the width and steps, and `ape` the weight and steps for its links.
     pub fn new(gauge: &'g GaugeField, gaussian: Option<Steps>, ape: Option<Steps>) -> Result<Self> {
-        validate(gaussian, ape)?;
-        let smeared = |Steps(weight, steps)| (1..steps).fold(gauge.ape_step(weight), |links, _| links.ape_step(weight));
-        Ok(Self { gauge, ape_links: ape.map(smeared), gaussian, ape })
+        Self::on_any_links(gauge, gaussian, ape, None)
+    }
+
+    /// Collective: the same on spatial stout links, for which `stout` has ρ and the steps.
+    pub fn on_stout_links(gauge: &'g GaugeField, gaussian: Steps, stout: Steps) -> Result<Self> {
+        Self::on_any_links(gauge, Some(gaussian), None, Some(stout))
+    }
+
+    pub(crate) fn on_any_links(
+        gauge: &'g GaugeField,
+        gaussian: Option<Steps>,
+        ape: Option<Steps>,
+        stout: Option<Steps>,
+    ) -> Result<Self> {
+        validate(gaussian, ape, stout)?;
+        let smeared_links = match (ape, stout) {
+            (Some(Steps(weight, steps)), _) => {
+                Some((1..steps).fold(gauge.ape_step(weight), |links, _| links.ape_step(weight)))
+            }
+            (_, Some(Steps(rho, steps))) => Some(gauge.smeared(LinkSmearing::SpatialStout(rho, steps))?),
+            _ => None,
+        };
+        Ok(Self { gauge, smeared_links, gaussian, ape, stout })
     }
 
     /// The gauge field, unsmeared.
@@ -57,13 +78,15 @@ impl<'g> QuarkSmearing<'g> {
     pub(crate) fn apply(&self, fields: &mut [SpinorField], twist: Twist) {
         if let Some(Steps(width, steps)) = self.gaussian {
             fields.iter_mut().for_each(|field| twist.remove(field));
-            Smearing::new(self.ape_links.as_ref().unwrap_or(self.gauge), width, steps).apply(fields);
+            Smearing::new(self.smeared_links.as_ref().unwrap_or(self.gauge), width, steps).apply(fields);
             fields.iter_mut().for_each(|field| twist.apply(field));
         }
     }
 }
 
-pub(crate) fn validate(gaussian: Option<Steps>, ape: Option<Steps>) -> Result<()> {
+pub(crate) fn validate(gaussian: Option<Steps>, ape: Option<Steps>, stout: Option<Steps>) -> Result<()> {
+    Error::unless(ape.is_none() || stout.is_none(), || "ape and smear-links exclude each other".into())?;
+    stout.iter().try_for_each(|&Steps(rho, steps)| LinkSmearing::SpatialStout(rho, steps).validate())?;
     for (name, smearing) in [("smear", gaussian), ("ape", ape)] {
         let Some(Steps(size, steps)) = smearing else { continue };
         Error::unless((0.0..=1e6).contains(&size) && (1..=MAX_STEPS).contains(&steps), || {

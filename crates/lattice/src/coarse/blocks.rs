@@ -89,6 +89,19 @@ impl<T: Real> Blocks<T> {
         threads::for_each_chunk(cast_slice_mut(&mut self.data), self.shape.tiles(), update);
     }
 
+    /// The adjoint of each block.
+    pub fn adjoint(&self) -> Self {
+        let shape = self.shape;
+        let mut adjoint = Self { data: Buffer::zeros(self.data.len()), shape };
+        adjoint.for_each_site(|site, blocks| {
+            for block in 0..shape.per_site {
+                let entries = shape.read::<T>(self.site(site), block);
+                shape.write::<T>(blocks, block, |row, column| entries[column * shape.order + row].conj());
+            }
+        });
+        adjoint
+    }
+
     /// Sets consecutive columns of one block on every site from coarse vectors.
     pub fn set_columns(&mut self, block: usize, first: usize, columns: &[&[T]]) {
         let shape = self.shape;

@@ -54,9 +54,7 @@ impl<T: Precision> Pieces<T> {
         let shape = BlockShape { order, per_site: 1, unit: 1.0 / 32768.0 };
         let mut rows = Blocks::zeros(box_of.len(), shape);
         rows.for_each_site(|site, block| shape.write::<T>(block, 0, |i, j| entry(site, i, j)));
-        let mut adjoint = Blocks::zeros(box_of.len(), shape);
-        adjoint.for_each_site(|site, block| shape.write::<T>(block, 0, |i, j| entry(site, j, i).conj()));
-        Self { boxes: volume(counts), box_of, rows, adjoint }
+        Self { boxes: volume(counts), box_of, adjoint: rows.adjoint(), rows }
     }
 
     /// The columns of Y.

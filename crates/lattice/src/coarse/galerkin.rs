@@ -2,7 +2,7 @@
 //!
 //! The fine kernel is run on columns of P with only some of its hops. Those that stay inside an aggregate give, with
 //! the site-diagonal term, the diagonal block. Those that leave it forward along μ give the block to that neighbour.
-//! H is Hermitian, so each backward block is the adjoint of a neighbour's forward one.
+//! The hops of H are Hermitian, so each backward block is the adjoint of a neighbour's forward one.
 
 use bytemuck::cast_slice;
 use compute::simd::Storage;
@@ -32,7 +32,7 @@ pub(super) struct Rows<T: Real> {
 pub(super) fn project<T: Precision>(dirac: &Dirac<T>, p: &Prolongation<T>, sites: &Sites) -> [Rows<T>; 2] {
     let order = 2 * p.vectors();
     // No entry of H exceeds ‖M‖, and most are far smaller.
-    let size = dirac.norm_bound.log2().ceil().exp2();
+    let size = dirac.action().norm_bound().log2().ceil().exp2();
     let blocks = |per_site, unit| Blocks::zeros(sites.count(), BlockShape { order, per_site, unit });
     let mut rows = Parity::BOTH.map(|_| Rows {
         diagonal: blocks(1, size / 1024.0),

@@ -6,7 +6,7 @@
 //! Q_c x_o = b_o − D A⁻¹ b_e,    Q_c = A − D A⁻¹ D,    x_e = A⁻¹ (b_e − D x_o)
 //! ```
 //!
-//! All these matrices are Hermitian. Every product is collective, and takes a block of any size.
+//! All these matrices are Hermitian, except that a twisted mass adds iμ to A. Every product is collective, and takes a block of any size.
 
 use bytemuck::cast_slice;
 use compute::{Buffer, Isa, Real, readable, threads, writable};
@@ -28,6 +28,8 @@ pub struct CoarseMatrix<T: Real> {
     sites: Sites,
     /// By parity.
     rows: [Rows<T>; 2],
+    /// Only with a twisted mass: the adjoints of A⁻¹ on even sites and of A on odd ones.
+    adjoints: Option<[Blocks<T>; 2]>,
 }
 
 /// y = `of_product` · (D `hopped` + `local`) + `of_y` · y on the sites of parity `to`.
@@ -50,7 +52,10 @@ impl<T: Precision> CoarseMatrix<T> {
     /// Collective. `p` must still have its even rows.
     pub fn new(dirac: &Dirac<T>, p: &Prolongation<T>) -> Self {
         let sites = Sites::new(&p.aggregates.coarse);
-        Self { isa: dirac.isa(), rows: galerkin::project(dirac, p, &sites), sites }
+        let rows = galerkin::project(dirac, p, &sites);
+        let [even, odd] = &rows;
+        let adjoints = (dirac.action().twist != 0.0).then(|| [even.inverse.adjoint(), odd.diagonal.adjoint()]);
+        Self { isa: dirac.isa(), rows, adjoints, sites }
     }
 
     /// The coarse lattice.
@@ -94,11 +99,30 @@ impl<T: Precision> CoarseMatrix<T> {
 
     /// y = `of_product` · Q_c x + `of_y` · y on odd sites: one coarse matvec for each vector.
     pub fn add_even_odd(&self, of_product: f64, x: &[&[T]], of_y: f64, y: &mut [&mut [T]]) {
+        self.add_schur([&self.rows[Even as usize].inverse, &self.rows[Odd as usize].diagonal], of_product, x, of_y, y);
+    }
+
+    /// The same with the adjoint of Q_c.
+    pub fn add_even_odd_adjoint(&self, of_product: f64, x: &[&[T]], of_y: f64, y: &mut [&mut [T]]) {
+        match &self.adjoints {
+            Some(adjoints) => self.add_schur(adjoints.each_ref(), of_product, x, of_y, y),
+            None => self.add_even_odd(of_product, x, of_y, y),
+        }
+    }
+
+    fn add_schur(
+        &self,
+        [inverse, itself]: [&Blocks<T>; 2],
+        of_product: f64,
+        x: &[&[T]],
+        of_y: f64,
+        y: &mut [&mut [T]],
+    ) {
         let mut hopped = self.zeros(x.len());
         self.run(Pass { hopped: Some(x), of_product: -1.0, ..Pass::onto(Even) }, &mut writable(&mut hopped));
         let mut even = self.zeros(x.len());
-        self.apply_inverse_diagonal(Even, &readable(&hopped), &mut writable(&mut even));
-        let local = Some((&self.rows[Odd as usize].diagonal, x));
+        self.run(Pass { local: Some((inverse, &readable(&hopped))), ..Pass::onto(Even) }, &mut writable(&mut even));
+        let local = Some((itself, x));
         self.run(Pass { to: Odd, hopped: Some(&readable(&even)), local, of_product, of_y }, y);
     }
 

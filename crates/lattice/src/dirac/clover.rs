@@ -2,23 +2,24 @@
 //!
 //! A block acts on the chiral spins (0, 1) or (2, 3), with index 3 · spin + colour. It is stored as 36 real numbers:
 //! entry (i, j) holds the real part of A_ij for i ≤ j, and the imaginary part of A_ji for i > j.
+//!
+//! A twisted mass makes A = C + iμγ5, with such blocks C. Then A⁻¹ = C N − iμγ5 N, where N = (C² + μ²)⁻¹ is Hermitian too.
 
 use std::array::from_fn;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use compute::{Buffer, Real};
 
+use super::block::{Block, adjoint, exp, plus_number, product, scaled};
 use super::kernel::frame::Frame;
 use super::kernel::layout::Layout;
-use super::kernel::pass::CLOVER;
+use super::kernel::operand::CLOVER;
 use crate::fields::dense;
 use crate::fields::gamma::GAMMA;
 use crate::fields::gauge::PLANES;
 use crate::fields::wide::Group;
 use crate::geometry::coords_of;
-use crate::{Action, Complex64, Coords, Error, GaugeField, Lattice, Parity, Result, Su3};
-
-type Block = [[Complex64; 6]; 6];
+use crate::{Action, CloverKind, Complex64, Coords, Error, GaugeField, Lattice, Parity, Result, Su3};
 
 /// Where the clover term is nearest to singular.
 #[derive(Clone, Copy, Debug)]
@@ -31,24 +32,37 @@ pub struct WeakestBlock {
 }
 
 pub(crate) struct Clover<T> {
-    /// By parity: A, then A⁻¹.
-    pub blocks: [[Buffer<T>; 2]; 2],
+    /// By parity: C, the Hermitian part of A⁻¹, and with a twisted mass d N.
+    pub blocks: [Vec<Buffer<T>>; 2],
     pub weakest: WeakestBlock,
 }
 
 impl<T: Real> Clover<T> {
     /// Collective.
     pub fn new(gauge: &GaugeField, frame: &Frame, action: &Action, layout: &Layout) -> Result<Self> {
+        let lattice = gauge.lattice();
+        let slices = lattice.dims().extents()[3];
         let links = gauge.padded();
-        let inversions = Inversions::new(gauge.lattice());
+        let inversions = Inversions::new(lattice);
+        let fields = if action.twist == 0.0 { 2 } else { 3 };
         let blocks = Parity::BOTH.map(|parity| {
-            layout.pack_groups::<T, CLOVER, 2>(parity, |indices| {
+            layout.pack_groups::<T, CLOVER, 3>(parity, fields, |indices| {
                 let sites = Group::new(&links, indices);
                 let field_strength = frame.enter_matrices(indices, PLANES.map(|(mu, nu)| sites.field_strength(mu, nu)));
                 from_fn(|lane| {
-                    let blocks = site_blocks(field_strength.each_ref().map(|plane| plane.lane(lane)), action);
-                    let inverses = blocks.map(|block| inversions.invert(indices[lane], block));
-                    [blocks, inverses].map(|pair| bytemuck::cast(pair.map(compress)))
+                    let t = lattice.region().coords(indices[lane])[3];
+                    // No quark lives on a boundary slice, and its blocks need only be regular.
+                    let is_inside = !action.is_boundary_slice(t, slices);
+                    let f = field_strength.each_ref().map(|plane| if is_inside { plane.lane(lane) } else { Su3::ZERO });
+                    let blocks = clover_term(f, action).map(|p| site_block(p, action.diagonal_on(t, slices), action));
+                    let inverses =
+                        blocks.map(|c| inversions.invert(indices[lane], plus_number(c, Complex64::I * action.twist)));
+                    if action.twist == 0.0 {
+                        return [blocks, inverses, inverses].map(|pair| bytemuck::cast(pair.map(compress)));
+                    }
+                    let hermitian_parts = inverses.map(|x| from_fn(|i| from_fn(|j| 0.5 * (x[i][j] + x[j][i].conj()))));
+                    let squares = inverses.map(|x| scaled(product(&x, &adjoint(&x)), action.diagonal()));
+                    [blocks, hermitian_parts, squares].map(|pair| bytemuck::cast(pair.map(compress)))
                 })
             })
         });
@@ -97,9 +111,9 @@ impl<'a> Inversions<'a> {
     }
 }
 
-/// From F_μν in each of the [`PLANES`].
-fn site_blocks(field_strength: [Su3; 6], action: &Action) -> [Block; 2] {
-    let mut blocks = [from_fn(|i| from_fn(|j| Complex64::from(if i == j { action.diagonal() } else { 0.0 }))); 2];
+/// P, from F_μν in each of the [`PLANES`].
+fn clover_term(field_strength: [Su3; 6], action: &Action) -> [Block; 2] {
+    let mut blocks = [Block::default(); 2];
     for ((mu, nu), f) in PLANES.into_iter().zip(field_strength) {
         let f = f * (-0.5 * action.clover_weight(nu));
         for spin in 0..4 {
@@ -110,6 +124,14 @@ fn site_blocks(field_strength: [Su3; 6], action: &Action) -> [Block; 2] {
         }
     }
     blocks
+}
+
+/// `diagonal` + P, or `diagonal` · exp(P/d).
+fn site_block(p: Block, diagonal: f64, action: &Action) -> Block {
+    match action.clover {
+        CloverKind::Exponential => scaled(exp(scaled(p, action.diagonal().recip())), diagonal),
+        _ => plus_number(p, diagonal.into()),
+    }
 }
 
 fn compress(block: Block) -> [[f64; 6]; 6] {

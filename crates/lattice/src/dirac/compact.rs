@@ -21,7 +21,6 @@ impl<T: Precision> Dirac<T> {
             frame: Arc::clone(&self.frame),
             hopping: self.hopping.stored_as(),
             diagonal: self.diagonal.stored_as(self.isa()),
-            norm_bound: self.norm_bound,
             even_scratch: Mutex::default(),
         }
     }

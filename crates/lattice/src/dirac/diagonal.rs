@@ -12,7 +12,7 @@ use super::clover::{Clover, WeakestBlock};
 use super::kernel::formula::Factor;
 use super::kernel::frame::Frame;
 use super::kernel::layout::Layout;
-use super::kernel::pass::CLOVER;
+use super::kernel::operand::CLOVER;
 use crate::{Action, GaugeField, Parity, Result};
 
 /// Real numbers that are shared, and perhaps not yet made.
@@ -43,15 +43,23 @@ impl<S> Lazy<S> {
     }
 }
 
-/// A or A⁻¹ on the sites of one parity.
+/// A or A⁻¹ on the sites of one parity, with the parts of a [`Factor`].
 struct Term<S> {
     weight: f64,
     blocks: Option<Arc<Lazy<S>>>,
+    twist: f64,
+    twisted_blocks: Option<Arc<Lazy<S>>>,
 }
 
 impl<S> Term<S> {
+    fn number(weight: f64, twist: f64) -> Self {
+        Self { weight, blocks: None, twist, twisted_blocks: None }
+    }
+
     fn factor(&self) -> Factor<'_, S> {
-        Factor { weight: self.weight, blocks: self.blocks.as_deref().map(Lazy::get) }
+        let [blocks, twisted_blocks] =
+            [&self.blocks, &self.twisted_blocks].map(|blocks| blocks.as_deref().map(Lazy::get));
+        Factor { weight: self.weight, blocks, twist: self.twist, twisted_blocks }
     }
 }
 
@@ -64,44 +72,54 @@ pub(crate) struct Diagonal<S> {
 }
 
 impl<T: Real> Diagonal<T> {
-    /// Collective.
+    /// Collective. `gauge` has the links of the clover term.
     pub fn new(gauge: &GaugeField, frame: &Frame, action: &Action, layout: &Layout) -> Result<Self> {
-        let numbers = [action.diagonal(), action.diagonal().recip()];
-        if !action.has_clover() {
-            let terms = Parity::BOTH.map(|_| numbers.map(|weight| Term { weight, blocks: None }));
+        let d = action.diagonal();
+        let mu = action.twist;
+        let numbers = [d, d.recip()];
+        if !action.has_clover() && action.cf == 1.0 {
+            let terms =
+                Parity::BOTH.map(|_| [Term::number(d, mu / d), Term::number((d + mu * mu / d).recip(), -mu / d)]);
             return Ok(Self { terms, numbers, weakest: None });
         }
         let Clover { blocks, weakest } = Clover::new(gauge, frame, action, layout)?;
-        let term = |blocks: Arc<Buffer<T>>| Term { weight: 1.0, blocks: Some(Lazy::new(move || Arc::clone(&blocks))) };
-        Ok(Self { terms: blocks.map(|pair| pair.map(Arc::new).map(term)), numbers, weakest: Some(weakest) })
+        let terms = blocks.map(|fields| {
+            let mut fields = fields.into_iter().map(Arc::new).map(|field| Lazy::new(move || Arc::clone(&field)));
+            let itself = Term { weight: 1.0, blocks: fields.next(), twist: mu, twisted_blocks: None };
+            [itself, Term { weight: 1.0, blocks: fields.next(), twist: -mu / d, twisted_blocks: fields.next() }]
+        });
+        Ok(Self { terms, numbers, weakest: Some(weakest) })
     }
 
     /// The same in another precision, and so in another layout.
     pub fn converted<U: Real>(&self, from: &Arc<Layout>, to: &Arc<Layout>) -> Diagonal<U> {
-        self.map_blocks(|parity, _, blocks| {
+        self.map_blocks([1.0; 2], |parity, _, blocks| {
             let from = Arc::clone(from);
             let to = Arc::clone(to);
-            let convert = move || {
+            Lazy::new(move || {
                 let blocks = blocks.for_copy();
                 Arc::new(to.pack::<U, CLOVER>(parity, |index| from.read(&blocks, index)))
-            };
-            Term { weight: 1.0, blocks: Some(Lazy::new(convert)) }
+            })
         })
     }
 
     /// The same stored as `S`, in units that keep it within its range.
     pub fn stored_as<S: Storage<T>>(&self, isa: Isa) -> Diagonal<S> {
-        self.map_blocks(|_, size, blocks| {
-            let weight = if S::IS_EXACT { 1.0 } else { size };
-            Term { weight, blocks: Some(Lazy::new(move || shared_or_rounded(isa, weight.recip(), &blocks.for_copy()))) }
+        self.map_blocks(if S::IS_EXACT { [1.0; 2] } else { self.numbers }, |_, unit, blocks| {
+            Lazy::new(move || shared_or_rounded(isa, unit.recip(), &blocks.for_copy()))
         })
     }
 
-    /// `change` is given a field's parity, and about the size of its blocks.
-    fn map_blocks<S>(&self, change: impl Fn(Parity, f64, Arc<Lazy<T>>) -> Term<S>) -> Diagonal<S> {
-        let term = |parity: Parity, which: usize| match &self.terms[parity as usize][which] {
-            Term { blocks: Some(blocks), .. } => change(parity, self.numbers[which], Arc::clone(blocks)),
-            &Term { weight, blocks: None } => Term { weight, blocks: None },
+    /// `copy` is given a field of blocks with its parity, and the one of `units` in which it is to be stored.
+    fn map_blocks<S>(&self, units: [f64; 2], copy: impl Fn(Parity, f64, Arc<Lazy<T>>) -> Arc<Lazy<S>>) -> Diagonal<S> {
+        let term = |parity: Parity, which: usize| {
+            let old = &self.terms[parity as usize][which];
+            let [(blocks, unit), (twisted_blocks, twisted_unit)] =
+                [&old.blocks, &old.twisted_blocks].map(|blocks| match blocks {
+                    Some(blocks) => (Some(copy(parity, units[which], Arc::clone(blocks))), units[which]),
+                    None => (None, 1.0),
+                });
+            Term { weight: old.weight * unit, blocks, twist: old.twist * twisted_unit / unit, twisted_blocks }
         };
         let terms = Parity::BOTH.map(|parity| [term(parity, 0), term(parity, 1)]);
         Diagonal { terms, numbers: self.numbers, weakest: self.weakest }

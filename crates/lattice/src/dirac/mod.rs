@@ -1,6 +1,7 @@
 //! The Dirac matrix: its parameters, the fast operator, and the plain one that judges it.
 
 mod action;
+mod block;
 mod clover;
 mod compact;
 mod diagonal;
@@ -11,7 +12,7 @@ mod reference;
 mod slices;
 mod vectors;
 
-pub use self::action::Action;
+pub use self::action::{Action, CloverKind};
 pub use self::clover::WeakestBlock;
 pub use self::kernel::formula::MAX_BLOCK;
 pub use self::kernel::hopping::{Compiled, Precision};

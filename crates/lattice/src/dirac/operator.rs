@@ -7,6 +7,7 @@
 //! ```
 //!
 //! Q = γ5 S is Hermitian, with or without the clover term, and its residual has the norm of the full system's.
+//! With a twisted mass, Q† is Q of the opposite twist.
 //! B = A⁻¹ S is S after Jacobi scaling. Its spectrum is about a disc around 1, and polynomials in it precondition.
 
 use std::sync::{Arc, Mutex, PoisonError};
@@ -22,7 +23,7 @@ use super::kernel::frame::Frame;
 use super::kernel::hopping::{Compiled, Hopping, Precision};
 use crate::Parity::{self, Even, Odd};
 use crate::fields::gauge::SU3_TOLERANCE;
-use crate::{Action, Error, GaugeField, Lattice, Result, SpinorField};
+use crate::{Action, CloverKind, Error, GaugeField, Lattice, Result, SpinorField};
 
 /// D in units of H.
 pub(crate) const D: f64 = -0.5;
@@ -56,8 +57,6 @@ pub struct Dirac<T, S = T> {
     pub(crate) frame: Arc<Frame>,
     pub(crate) hopping: Hopping<T, S>,
     pub(crate) diagonal: Diagonal<S>,
-    /// A bound on ‖M‖.
-    pub(crate) norm_bound: f64,
     pub(super) even_scratch: Mutex<Vec<Buffer<S>>>,
 }
 
@@ -73,30 +72,25 @@ impl<T: Precision> Dirac<T> {
 
     /// Collective: the operator on a chosen instruction set.
     pub fn with_isa(gauge: &GaugeField, action: &Action, isa: Isa) -> Result<Self> {
-        action.validate()?;
-        let defect = gauge.defect();
+        let action = &action.on(gauge)?;
+        let defect = gauge.defect_within_boundary();
         if defect > SU3_TOLERANCE {
             return Err(Error::NotProjected(defect));
         }
-        let frame = Arc::new(Frame::new(gauge));
-        let hopping = Hopping::new(gauge, &frame, action, isa);
-        let diagonal = Diagonal::new(gauge, &frame, action, &hopping.layout)?;
-        Ok(Self { frame, hopping, diagonal, norm_bound: action.norm_bound(), even_scratch: Mutex::default() })
+        let smeared = action.hopping_links(gauge)?;
+        let frame = Arc::new(Frame::new(&smeared));
+        let hopping = Hopping::new(&smeared, &frame, action, isa);
+        let for_clover = if action.clover == CloverKind::Thin { gauge } else { &smeared };
+        let diagonal = Diagonal::new(for_clover, &frame, action, &hopping.layout)?;
+        Ok(Self { frame, hopping, diagonal, even_scratch: Mutex::default() })
     }
 
-    /// Collective: `other`, which was made of this field and action, in this precision. It spares making the clover
-    /// term again.
+    /// `other` in this precision, which spares smearing the links and making the clover term again.
     #[doc(hidden)]
-    pub fn converted<U: Precision>(other: &Dirac<U>, gauge: &GaugeField, action: &Action) -> Self {
-        let hopping = Hopping::converted(&other.hopping, gauge, &other.frame, action);
+    pub fn converted<U: Precision>(other: &Dirac<U>) -> Self {
+        let hopping = Hopping::converted(&other.hopping);
         let diagonal = other.diagonal.converted(&other.hopping.layout, &hopping.layout);
-        Self {
-            frame: Arc::clone(&other.frame),
-            hopping,
-            diagonal,
-            norm_bound: other.norm_bound,
-            even_scratch: Mutex::default(),
-        }
+        Self { frame: Arc::clone(&other.frame), hopping, diagonal, even_scratch: Mutex::default() }
     }
 
     /// The clover block that is nearest to singular, if there is a clover term.
@@ -164,6 +158,11 @@ impl<T: Real + Compiled<S>, S: Storage<T>> Dirac<T, S> {
         &self.hopping.layout.lattice
     }
 
+    /// Its action, [as it acts on](Action::on) the field.
+    pub fn action(&self) -> &Action {
+        &self.hopping.action
+    }
+
     /// The instruction set in use.
     pub fn isa(&self) -> Isa {
         self.hopping.isa
@@ -181,12 +180,29 @@ impl<T: Real + Compiled<S>, S: Storage<T>> Dirac<T, S> {
 
     /// y = `of_product` · Q x + `of_y` · y, at the same cost.
     pub fn add_even_odd(&self, of_product: f64, x: &[&[S]], of_y: f64, y: &mut [&mut [S]]) {
+        self.add_schur([self.diagonal.inverse(Even), self.diagonal.itself(Odd)], of_product, x, of_y, y);
+    }
+
+    /// The same with Q†, which differs from Q only with a twisted mass.
+    pub fn add_even_odd_adjoint(&self, of_product: f64, x: &[&[S]], of_y: f64, y: &mut [&mut [S]]) {
+        let factors = [self.diagonal.inverse(Even), self.diagonal.itself(Odd)];
+        self.add_schur(factors.map(Factor::adjoint), of_product, x, of_y, y);
+    }
+
+    /// With these for A⁻¹ on even sites and A on odd ones.
+    fn add_schur(
+        &self,
+        [inverse, itself]: [Factor<'_, S>; 2],
+        of_product: f64,
+        x: &[&[S]],
+        of_y: f64,
+        y: &mut [&mut [S]],
+    ) {
         self.with_even_scratch(x.len(), |even| {
-            self.eliminate(x, even);
+            self.hopping.run(Formula::onto(Even).hopped(inverse.times(D), x), even);
             let even = shared(even);
-            let schur = Formula::onto(Odd)
-                .hopped(Factor::number(-D * of_product), &even)
-                .local(self.diagonal.itself(Odd).times(of_product), x);
+            let schur =
+                Formula::onto(Odd).hopped(Factor::number(-D * of_product), &even).local(itself.times(of_product), x);
             self.hopping.run(schur.times_gamma5().plus_output(of_y), y);
         });
     }

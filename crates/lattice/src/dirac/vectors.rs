@@ -101,6 +101,7 @@ impl<T: Precision> Dirac<T> {
         let layout = &self.hopping.layout;
         let values = |index| cast(self.frame.enter(index, &spinor(index)));
         layout.update::<T, SPINOR>(parity, 0..layout.sites(), vector, values, |old, new| *old = T::narrow(new));
+        self.hopping.clear_boundary(vector);
     }
 
     fn site(&self, vector: &[T], index: usize) -> Spinor {

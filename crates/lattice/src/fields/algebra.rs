@@ -199,6 +199,38 @@ pub(crate) trait Algebra<T: Real>: Lanes<T> {
         *psi = self.mix_halves(2, &chiral);
     }
 
+    /// The same for blocks that are not Hermitian, given by their real and imaginary parts.
+    #[inline(always)]
+    fn general_blocks_times(
+        self,
+        re: &[Block<Self::Vector>; 2],
+        im: &[Block<Self::Vector>; 2],
+        psi: &mut Spinor<Self::Vector>,
+    ) {
+        let mut chiral = self.mix_halves(0, psi);
+        for ((re, im), v) in re.iter().zip(im).zip(chiral.as_chunks_mut().0) {
+            *v = [
+                colours!(c => self.general_row(&re[c], &im[c], v)),
+                colours!(c => self.general_row(&re[3 + c], &im[3 + c], v)),
+            ];
+        }
+        *psi = self.mix_halves(2, &chiral);
+    }
+
+    #[inline(always)]
+    fn general_row(
+        self,
+        re: &[Self::Vector; 6],
+        im: &[Self::Vector; 6],
+        v: &Half<Self::Vector>,
+    ) -> Complex<Self::Vector> {
+        let mut sum = self.times([re[0], im[0]], v[0][0]);
+        for j in 1..6 {
+            sum = self.add_times(sum, [re[j], im[j]], v[j / 3][j % 3]);
+        }
+        sum
+    }
+
     #[inline(always)]
     fn block_row(self, block: &Block<Self::Vector>, i: usize, v: &Half<Self::Vector>) -> Complex<Self::Vector> {
         let mut sum = self.scale(block[i][i], v[i / 3][i % 3]);

@@ -32,6 +32,11 @@ impl GaugeField {
         Self { lattice: *lattice, links: Buffer::zeros(lattice.region().volume()) }
     }
 
+    /// Another field on the same lattice.
+    pub(crate) fn with_links(&self, links: Buffer<[Su3; 4]>) -> Self {
+        Self { lattice: self.lattice, links }
+    }
+
     /// The free field.
     pub fn unit(lattice: &Lattice) -> Self {
         Self::from_fn(lattice, |_| [Su3::ONE; 4])
@@ -110,9 +115,18 @@ impl GaugeField {
     }
 
     /// Collective: whether every time link that leaves the last slice is zero.
-    pub(crate) fn has_open_boundary(&self) -> bool {
+    pub fn has_open_boundary(&self) -> bool {
         let mut last_slice = (0..self.links.len()).rev().take_while(|&index| self.is_on_last_slice(index));
         !self.lattice.world().any(last_slice.any(|index| self.links[index][3] != Su3::ZERO))
+    }
+
+    /// This field with open boundaries: the time links that leave the last slice are zero.
+    #[must_use]
+    pub fn opened(&self) -> Self {
+        Self::from_fn(&self.lattice, |index| {
+            let [x, y, z, t] = self.links[index];
+            [x, y, z, if self.is_on_last_slice(index) { Su3::ZERO } else { t }]
+        })
     }
 
     fn is_on_last_slice(&self, index: usize) -> bool {
@@ -141,9 +155,11 @@ impl GaugeField {
         f64::from_bits(self.lattice.world().gather_values(worst.into_inner()).into_iter().fold(0, u64::max))
     }
 
-    /// Moves every link onto SU(3) by Gram-Schmidt, for links that miss it by rounding.
+    /// Moves every link onto SU(3) by Gram-Schmidt, for links that miss it by rounding. Those that are zero stay so.
     pub fn project(&mut self) {
-        for_each_site(&mut self.links, |_, site| *site = site.map(|link| link.reunitarized()));
+        for_each_site(&mut self.links, |_, site| {
+            *site = site.map(|link| if link == Su3::ZERO { link } else { link.reunitarized() })
+        });
     }
 }
 

@@ -43,7 +43,44 @@ impl Su3 {
     }
 
     pub(crate) fn real_trace(&self) -> f64 {
-        (0..3).map(|i| self.0[i][i].re).sum()
+        self.trace().re
+    }
+
+    #[inline(always)]
+    fn trace(&self) -> Complex64 {
+        self.0[0][0] + self.0[1][1] + self.0[2][2]
+    }
+
+    /// TA(A) = (A − A†)/2 − tr(A − A†)/6.
+    #[inline(always)]
+    pub(crate) fn traceless_antihermitian(&self) -> Self {
+        let mut part = (*self - self.adjoint()) * 0.5;
+        let mean = part.trace() * (1.0 / 3.0);
+        let _: [(); 3] = colours!(i => part.0[i][i] -= mean);
+        part
+    }
+
+    /// exp X, for a traceless anti-Hermitian X of norm up to 1.
+    ///
+    /// X³ = p X + q by Cayley and Hamilton, so Horner's rule for the series needs only three coefficients.
+    #[inline(always)]
+    pub(crate) fn exp(&self) -> Self {
+        /// 1/19! is below rounding.
+        const ORDER: u32 = 18;
+        let square = *self * *self;
+        let p = 0.5 * square.trace().re;
+        // tr X³/3 is imaginary.
+        let q = Complex64::new(0.0, (square * *self).trace().im / 3.0);
+        let [mut c0, mut c1, mut c2] = [Complex64::ONE, Complex64::ZERO, Complex64::ZERO];
+        let _: [[[(); 3]; 3]; 3] = unrolled!(a => unrolled!(b => unrolled!(c => {
+            if let Some(k @ 1..) = ORDER.checked_sub(9 * a + 3 * b + c) {
+                let factor = 1.0 / f64::from(k);
+                [c0, c1, c2] = [q * c2 * factor + 1.0, (c0 + c2 * p) * factor, c1 * factor];
+            }
+        })));
+        let mut sum = Self(colours!(i => colours!(j => c1 * self.0[i][j] + c2 * square.0[i][j])));
+        let _: [(); 3] = colours!(i => sum.0[i][i] += c0);
+        sum
     }
 
     /// Re tr(self · other†).
@@ -159,6 +196,21 @@ pub(crate) fn through_subgroups(mut link: Su3, target: Su3, mut choose: impl FnM
     link
 }
 
+/// Multiplies `link` by diag(z, z̄², z), going ω times as far as the largest Re tr link · target†.
+#[inline(always)]
+pub(crate) fn along_hypercharge(link: Su3, target: Su3, omega: f64) -> Su3 {
+    let loops = link * target.adjoint();
+    // Newton's step for Re (z p + z̄² q), with a curvature that is never too small and is right where p = 2q, as it
+    // nearly is at the end: (|p| + 4|q|)² ≤ 3|p|² + 24|q|².
+    let p = loops.0[0][0] + loops.0[2][2];
+    let q = loops.0[1][1];
+    let slope = omega * (2.0 * q.im - p.im);
+    let bound = 3.0 * p.norm_sqr() + 24.0 * q.norm_sqr() + 1e-200;
+    let z = Complex64::new(bound.sqrt(), slope) * (bound + slope * slope).sqrt().recip();
+    let phases = [z, (z * z).conj(), z];
+    Su3(colours!(i => colours!(j => phases[i] * link.0[i][j])))
+}
+
 /// The rows of the three SU(2) subgroups.
 const SUBGROUPS: [(usize, usize); 3] = [(0, 1), (1, 2), (0, 2)];
 
@@ -183,6 +235,14 @@ impl Quaternion {
             return Self { a: Complex64::ONE, b: Complex64::ZERO };
         }
         Self { a: self.a.conj() * scale, b: -self.b * scale }
+    }
+
+    /// About the ω-th power of this SU(2) matrix, for 1 ≤ ω < 2.
+    #[inline(always)]
+    pub fn overrelaxed(self, omega: f64) -> Self {
+        let beyond = Self { a: self.a * omega + (1.0 - omega), b: self.b * omega };
+        let scale = beyond.norm().recip();
+        Self { a: beyond.a * scale, b: beyond.b * scale }
     }
 
     #[inline(always)]

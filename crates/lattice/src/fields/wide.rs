@@ -5,9 +5,10 @@
 //! must be inlined whole and have no loop of its own, or it merely runs lane by lane.
 
 use compute::simd::{Kernel, Lanes, prefetch};
-use compute::{Isa, Real};
+use compute::{Buffer, Isa, Real};
 
 use crate::fields::algebra::colours;
+use crate::geometry::for_each_site;
 use crate::ranks::padded::{Around, Padded};
 use crate::{Complex64, Su3};
 
@@ -87,6 +88,21 @@ impl Kernel<f64> for Transposition<'_> {
             ]
         })))
     }
+}
+
+/// The field on so many `sites` whose `M` matrices on each group of consecutive ones are `matrices(indices)`.
+pub(crate) fn field_by_groups<const M: usize>(
+    sites: usize,
+    matrices: impl Fn([usize; GROUP]) -> [WideSu3; M] + Sync,
+) -> Buffer<[Su3; M]> {
+    let mut field = Buffer::<[Su3; M]>::zeros(sites);
+    for_each_site(field.as_chunks_mut::<GROUP>().0, |group, sites| {
+        let matrices = matrices(std::array::from_fn(|lane| GROUP * group + lane));
+        for (lane, site) in sites.iter_mut().enumerate() {
+            site.iter_mut().zip(&matrices).for_each(|(matrix, wide)| *matrix = wide.lane(lane));
+        }
+    });
+    field
 }
 
 /// The sites of a group in a field with `N` matrices on each.

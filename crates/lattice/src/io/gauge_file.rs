@@ -125,13 +125,9 @@ impl GaugeFile {
         }
     }
 
-    /// Collective: the verified links, ready for a Dirac operator. Rounded links are projected onto SU(3), and open
-    /// boundaries are refused.
+    /// Collective: the verified links, ready for a Dirac operator. Rounded links are projected onto SU(3).
     pub fn read_projected(&self) -> Result<(GaugeField, GaugeInfo)> {
         let (mut field, info) = self.read()?;
-        if info.open_boundary {
-            return Err(FileProblem::OpenBoundary.in_file(self.file.path()));
-        }
         if info.projected {
             field.project();
         }

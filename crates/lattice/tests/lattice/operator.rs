@@ -1,8 +1,9 @@
 use lattice::{
-    Action, Buffer, Dirac, Error, Gamma, GaugeField, Isa, Parity, Precision, ReferenceDirac, SpinorField, Su3,
+    Action, Buffer, CloverKind, Dirac, Error, Gamma, GaugeField, Isa, LinkSmearing, Parity, Precision, ReferenceDirac,
+    SpinorField, Su3,
 };
 
-use crate::{random_field, with_threads};
+use crate::{random_field, random_transformation, transformed, with_threads};
 
 /// Every term at once.
 fn general_action() -> Action {
@@ -10,6 +11,40 @@ fn general_action() -> Action {
     (action.csw_space, action.csw_time, action.xi0, action.nu) = (1.4, 0.9, 2.5, 1.1);
     action.boundary = [0.3, 1.0, -0.5, 0.7];
     action
+}
+
+/// Each further kind of action alone, and some together.
+fn every_kind_of_action() -> Vec<Action> {
+    fn open(action: &mut Action) {
+        (action.open, action.cf, action.boundary[3]) = (true, 0.8, 1.0);
+    }
+    let changes: [fn(&mut Action); 12] = [
+        |_| (),
+        |a| a.links = LinkSmearing::Stout(0.125, 1),
+        |a| a.links = LinkSmearing::SpatialStout(0.6, 2),
+        |a| a.links = LinkSmearing::Hex(1),
+        |a| (a.links, a.clover) = (LinkSmearing::Stout(0.1, 1), CloverKind::Thin),
+        |a| a.clover = CloverKind::Exponential,
+        |a| a.twist = 0.3,
+        |a| (a.twist, a.csw_space, a.csw_time) = (-0.2, 0.0, 0.0),
+        open,
+        |a| (_, a.csw_space, a.csw_time) = (open(a), 0.0, 0.0),
+        |a| (_, a.cf, a.csw_space, a.csw_time, a.twist) = (open(a), 1.0, 0.0, 0.0, 0.1),
+        |a| (_, a.links, a.clover, a.twist) = (open(a), LinkSmearing::Hex(2), CloverKind::Exponential, 0.1),
+    ];
+    let changed = |change: fn(&mut Action)| {
+        let mut action = general_action();
+        change(&mut action);
+        action
+    };
+    changes.map(changed).to_vec()
+}
+
+/// A random field that vanishes on the open boundaries of `action`.
+fn field_for(action: &Action, gauge: &GaugeField, seed: u64) -> SpinorField {
+    let mut psi = SpinorField::gaussian(gauge.lattice(), seed);
+    psi.multiply(|x| f64::from(!action.is_boundary_slice(x[3], gauge.lattice().dims().extents()[3])).into());
+    psi
 }
 
 fn gamma5(psi: &SpinorField) -> SpinorField {
@@ -47,46 +82,81 @@ fn every_simd_path_is_the_plain_operator() {
 }
 
 #[test]
-fn gamma5_hermiticity() {
-    let gauge = random_field("4x6x4x8", 3);
-    let dirac = Dirac::<f64>::new(&gauge, &general_action()).unwrap();
-    let [phi, psi] = [4, 5].map(|seed| SpinorField::gaussian(gauge.lattice(), seed));
-    let (left, right) = (phi.inner(&gamma5(&dirac.apply(&psi))), gamma5(&dirac.apply(&phi)).inner(&psi));
-    assert!((left - right).norm() < 1e-13 * left.norm());
+fn every_kind_of_action_is_its_plain_formula_on_every_simd_path() {
+    for (dims, action) in
+        ["2x2x2x32", "6x4x2x6"].into_iter().flat_map(|d| every_kind_of_action().into_iter().map(move |a| (d, a)))
+    {
+        let gauge = random_field(dims, 1);
+        let psi = SpinorField::gaussian(gauge.lattice(), 2);
+        let expected = ReferenceDirac::new(&gauge, &action).apply(&psi);
+        for isa in Isa::available() {
+            let double = Dirac::<f64>::with_isa(&gauge, &action, isa).unwrap();
+            assert_close(&double.apply(&psi), &expected, 1e-14);
+            assert_close(&Dirac::<f32>::converted(&double).apply(&psi), &expected, 5e-7);
+        }
+    }
+}
 
-    let odd = [&phi, &psi].map(|field| dirac.pack(field, Parity::Odd));
-    let q = applied(&dirac, &odd, |x, y| dirac.apply_even_odd(x, y));
-    let field = |odd: &[f64]| dirac.unpack([&dirac.zeros(), odd]);
-    let (left, right) = (field(&odd[0]).inner(&field(&q[1])), field(&q[0]).inner(&field(&odd[1])));
-    assert!((left - right).norm() < 1e-13 * left.norm());
+/// M(μ)† = γ5 M(−μ) γ5, and likewise for Q.
+#[test]
+fn the_adjoint_is_gamma5_hermiticity_with_the_opposite_twist() {
+    let gauge = random_field("4x6x4x8", 3);
+    for action in every_kind_of_action() {
+        let mut opposite = action;
+        opposite.twist = -action.twist;
+        let [dirac, opposite] = [action, opposite].map(|action| Dirac::<f64>::new(&gauge, &action).unwrap());
+        let [phi, psi] = [4, 5].map(|seed| SpinorField::gaussian(gauge.lattice(), seed));
+        let (left, right) = (phi.inner(&gamma5(&dirac.apply(&psi))), gamma5(&opposite.apply(&phi)).inner(&psi));
+        assert!((left - right).norm() < 1e-13 * left.norm(), "{action:?}");
+
+        let odd = [&phi, &psi].map(|field| dirac.pack(field, Parity::Odd));
+        let q = applied(&dirac, &odd, |x, y| dirac.apply_even_odd(x, y));
+        let adjoint = applied(&dirac, &odd, |x, y| dirac.add_even_odd_adjoint(1.0, x, 0.0, y));
+        let field = |odd: &[f64]| dirac.unpack([&dirac.zeros(), odd]);
+        let (left, right) = (field(&odd[0]).inner(&field(&q[1])), field(&adjoint[0]).inner(&field(&odd[1])));
+        assert!((left - right).norm() < 1e-13 * left.norm(), "{action:?}");
+        assert_eq!(q[0][..] == adjoint[0][..], action.twist == 0.0);
+    }
 }
 
 #[test]
 fn gauge_covariance() {
     let gauge = random_field("4x4x6x4", 6);
-    let (lattice, region) = (gauge.lattice(), gauge.lattice().region());
-    let g: Vec<Su3> = random_field("4x4x6x4", 7).links().iter().map(|links| links[0]).collect();
-    let transformed = GaugeField::from_fn(lattice, |i| {
-        std::array::from_fn(|mu| {
-            let mut x = region.coords(i);
-            x[mu] = (x[mu] + 1) % region.extents()[mu];
-            g[i] * gauge.links()[i][mu] * g[region.index(x).unwrap()].adjoint()
-        })
-    });
+    let g = random_transformation("4x4x6x4", 7);
+    let transformed = transformed(&gauge, &g);
     let rotate =
-        |psi: &SpinorField| SpinorField::from_fn(lattice, |i| psi.sites()[i].map(|colour| g[i].apply(&colour)));
-    let psi = SpinorField::gaussian(lattice, 8);
-    let [before, after] = [&gauge, &transformed].map(|links| Dirac::<f64>::new(links, &general_action()).unwrap());
-    assert_close(&after.apply(&rotate(&psi)), &rotate(&before.apply(&psi)), 1e-14);
+        |psi: &SpinorField| SpinorField::from_fn(gauge.lattice(), |i| psi.sites()[i].map(|colour| g[i].apply(&colour)));
+    let psi = SpinorField::gaussian(gauge.lattice(), 8);
+    for action in every_kind_of_action() {
+        let [before, after] = [&gauge, &transformed].map(|links| Dirac::<f64>::new(links, &action).unwrap());
+        assert_close(&after.apply(&rotate(&psi)), &rotate(&before.apply(&psi)), 1e-14);
+    }
     assert!((gauge.plaquette() - transformed.plaquette()).abs() < 1e-15);
+}
+
+#[test]
+fn a_field_with_open_boundaries_is_a_periodic_one_with_the_flag() {
+    let gauge = random_field("4x2x4x6", 6);
+    let psi = SpinorField::gaussian(gauge.lattice(), 8);
+    for action in every_kind_of_action().into_iter().filter(|action| action.open) {
+        let mut without_flag = action;
+        without_flag.open = false;
+        let product = Dirac::<f64>::new(&gauge.opened(), &without_flag).unwrap().apply(&psi);
+        assert_close(&product, &ReferenceDirac::new(&gauge, &action).apply(&psi), 1e-14);
+        assert!(product.slice_norms().iter().enumerate().all(|(t, &norm)| (norm == 0.0) == (t == 0 || t == 5)));
+    }
 }
 
 #[test]
 fn even_odd_is_the_full_system() {
     let gauge = random_field("6x4x4x4", 9);
-    let x = SpinorField::gaussian(gauge.lattice(), 10);
-    let b = ReferenceDirac::new(&gauge, &general_action()).apply(&x);
-    let dirac = Dirac::<f64>::new(&gauge, &general_action()).unwrap();
+    every_kind_of_action().iter().for_each(|action| check_even_odd(&gauge, action));
+}
+
+fn check_even_odd(gauge: &GaugeField, action: &Action) {
+    let x = field_for(action, gauge, 10);
+    let b = ReferenceDirac::new(gauge, action).apply(&x);
+    let dirac = Dirac::<f64>::new(gauge, action).unwrap();
     let odd = [dirac.pack(&x, Parity::Odd)];
     let field = |odd: &[f64]| dirac.unpack([&dirac.zeros(), odd]);
     let qx = applied(&dirac, &odd, |x, y| dirac.apply_even_odd(x, y));
@@ -139,10 +209,13 @@ fn a_block_too_large_for_the_cache_solves_the_plain_system() {
 #[test]
 fn in_16_bits_the_operator_is_right_to_their_precision_at_any_scale() {
     // The second size is beyond one thread's cache.
-    for (dims, mass, size) in [("6x4x2x6", 3e4, 1e-12), ("8x8x8x16", 0.2, 1e9)] {
+    for (dims, mass, twist, size) in
+        [("6x4x2x6", 3e4, 0.0, 1e-12), ("8x8x8x16", 0.2, 0.0, 1e9), ("4x4x4x4", 0.2, 0.7, 1.0)]
+    {
         let gauge = random_field(dims, 16);
         let mut action = general_action();
         action.mass = mass;
+        action.twist = twist;
         let mut x = SpinorField::gaussian(gauge.lattice(), 17);
         x.multiply(|_| size.into());
         let b = ReferenceDirac::new(&gauge, &action).apply(&x);

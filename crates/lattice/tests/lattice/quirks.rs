@@ -315,17 +315,18 @@ fn openqcd_and_ddalphaamg_differ_by_the_plaquette() {
 }
 
 #[test]
-fn open_boundaries_are_read_but_not_solved_on() {
+fn open_boundaries_stay_open_through_every_format_and_the_projection() {
     let field = field();
     let open = GaugeField::from_fn(field.lattice(), |i| {
         std::array::from_fn(|mu| if i >= 48 && mu == 3 { Su3::ZERO } else { field.links()[i][mu] })
     });
     let file = tempfile::NamedTempFile::new().unwrap();
-    open.save(file.path(), Format::OpenQcd).unwrap();
-    let file = GaugeFile::open(file.path(), &ReadOptions::default()).unwrap();
-    let (back, info) = file.read().unwrap();
-    assert!(info.open_boundary && back.links() == open.links());
-    assert!(file.read_projected().unwrap_err().to_string().contains("open boundaries"));
+    for format in [Format::OpenQcd, Format::Nersc, Format::Ildg, Format::Milc] {
+        open.save(file.path(), format).unwrap();
+        let (back, info) = GaugeFile::open(file.path(), &ReadOptions::default()).unwrap().read_projected().unwrap();
+        assert!(info.open_boundary && back.has_open_boundary());
+        assert!(info.projected == (format == Format::Milc) && (info.projected || back.links() == open.links()));
+    }
 }
 
 #[test]

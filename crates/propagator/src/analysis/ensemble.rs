@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 
 use walkdir::WalkDir;
 
+use super::time::TimeAxis;
 use crate::report::{self, Report};
 use crate::{Error, Result};
 
@@ -27,7 +28,10 @@ pub fn read(folder: &Path) -> Result<Vec<Report>> {
         changed.extend(
             (report.parameters.solver.tolerance != first.parameters.solver.tolerance).then(|| "tolerance".into()),
         );
-        if report.parameters.has_twist() && report.periodic_sources != first.periodic_sources {
+        changed.extend(
+            (TimeAxis::of(report).is_open() != TimeAxis::of(first).is_open()).then(|| "open boundaries".into()),
+        );
+        if report.parameters.has_spatial_phases() && report.periodic_sources != first.periodic_sources {
             changed.push("the convention for boundary phases in space, which changed after quarkprop 0.1.0".into());
         }
         let problem = if !changed.is_empty() {

@@ -5,9 +5,10 @@ use std::ops::RangeInclusive;
 use lattice::Complex64;
 
 use super::Channel;
-use super::statistics::{Jackknife, cosh_masses, log_masses};
+use super::statistics::{Jackknife, mean_of_known};
+use super::time::TimeAxis;
 use crate::report::{PropagatorReport, Report};
-use crate::{Correlators, Error, Pcac, Result};
+use crate::{Correlators, Error, Result};
 
 /// What a group's channels are called by.
 pub struct Label<'a> {
@@ -21,6 +22,7 @@ pub struct Group<'a, E> {
     kappa: f64,
     source: &'a str,
     bin: usize,
+    pub time: TimeAxis,
 }
 
 type Series = Jackknife<Vec<f64>>;
@@ -36,13 +38,13 @@ impl<'a, E> Group<'a, E> {
         Error::unless(entries.iter().all(|entries| !entries.is_empty()), || {
             format!("a report lacks kappa {kappa}, source {source}")
         })?;
-        Ok(Self { entries, kappa, source, bin })
+        Ok(Self { entries, kappa, source, bin, time: TimeAxis::of(&reports[0]) })
     }
 
     pub fn mean(&self, series: impl Fn(&E) -> Vec<f64>) -> Series {
         let over_sources = |entries: &Vec<&E>| {
             let all: Vec<_> = entries.iter().map(|entry| series(entry)).collect();
-            (0..all[0].len()).map(|t| all.iter().map(|one| one[t]).sum::<f64>() / all.len() as f64).collect()
+            (0..all[0].len()).map(|t| mean_of_known(all.iter().map(|one| one[t]))).collect()
         };
         Jackknife::of_mean(&self.entries.iter().map(over_sources).collect::<Vec<_>>(), self.bin)
     }
@@ -87,11 +89,10 @@ impl Group<'_, PropagatorReport> {
         }
         // Both correlators go through the jackknife as one series.
         let slices = first.pcac.pion.len();
-        let both = self.mean(|entry| [&entry.pcac.axial[..], &entry.pcac.pion].concat());
-        let masses = |both: &[f64]| {
-            let mass = Pcac::new(both[..slices].to_vec(), both[slices..].to_vec()).mass;
-            (0..slices / 2).map(|t| 0.5 * (mass[t] + mass[(slices - t) % slices])).collect()
-        };
+        let both = self.mean(|entry| {
+            [&entry.pcac.axial, &entry.pcac.pion].map(|c| self.time.cut(c.clone(), &entry.source)).concat()
+        });
+        let masses = |both: &[f64]| self.time.pcac_masses(&both[..slices], &both[slices..]);
         let (mut pcac, _) = self.fitted("pcac", [0; 3], both, masses, window);
         pcac.correlator.truncate(slices);
         channels.push(pcac);
@@ -106,19 +107,20 @@ impl Group<'_, PropagatorReport> {
         nucleon_window: &RangeInclusive<usize>,
     ) -> Jackknife<f64> {
         let p = at(self.entries[0][0]).momentum;
+        let mean = |series: &dyn Fn(&Correlators) -> Vec<f64>| {
+            self.mean(|entry| self.time.cut(series(at(entry)), &entry.source))
+        };
         let real = |series: &[Complex64]| series.iter().map(|z| z.re).collect();
-        let rho = self.mean(|entry| {
-            let mesons = &at(entry).mesons;
+        let rho = mean(&|Correlators { mesons, .. }| {
             (0..mesons[0].len()).map(|t| (mesons[1][t] + mesons[2][t] + mesons[4][t]).re / 3.0).collect()
         });
-        let (pion, mass) = self.fitted("pion", p, self.mean(|entry| at(entry).pion()), cosh_masses, window);
+        let meson_masses = |c: &[f64]| self.time.meson_masses(c);
+        let (pion, mass) = self.fitted("pion", p, mean(&Correlators::pion), meson_masses, window);
         channels.push(pion);
-        channels.push(self.fitted("rho", p, rho, cosh_masses, window).0);
-        channels
-            .push(self.fitted("nucleon", p, self.mean(|entry| real(&at(entry).nucleon)), log_masses, nucleon_window).0);
-        channels.extend(
-            (0..16).map(|n| self.channel(&format!("meson {n}"), p, &self.mean(|entry| real(&at(entry).mesons[n])))),
-        );
+        channels.push(self.fitted("rho", p, rho, meson_masses, window).0);
+        let nucleon = mean(&|c| real(&c.nucleon));
+        channels.push(self.fitted("nucleon", p, nucleon, |c| self.time.baryon_masses(c), nucleon_window).0);
+        channels.extend((0..16).map(|n| self.channel(&format!("meson {n}"), p, &mean(&|c| real(&c.mesons[n])))));
         mass
     }
 }

@@ -7,6 +7,7 @@ mod channel;
 mod ensemble;
 mod group;
 mod statistics;
+mod time;
 
 use std::ops::RangeInclusive;
 use std::path::Path;
@@ -14,7 +15,8 @@ use std::path::Path;
 pub use self::channel::Channel;
 use self::group::{Group, Label};
 pub use self::statistics::Estimate;
-use self::statistics::{Jackknife, cosh_masses, line, weights};
+use self::statistics::{Jackknife, line, weights};
+use self::time::TimeAxis;
 use crate::report::{PropagatorReport, Report};
 use crate::{Error, Result, Source};
 
@@ -68,17 +70,18 @@ impl Analysis {
         let reports = ensemble::read(folder)?;
         let bin = options.bin.unwrap_or(1);
         let count = reports.len();
-        let slices = reports[0].gauge.dims.extents()[3];
         Error::unless(bin == 1 || (1..=count / 2).contains(&bin), || {
             format!("bins of {bin} do not make two of {count} configurations")
         })?;
-        let last = slices / 2 - 1;
-        let window = options.window.clone().unwrap_or((slices / 4).min(last)..=last);
-        let nucleon_window = options
-            .nucleon_window
-            .clone()
-            .or(options.window.clone())
-            .unwrap_or(*window.start()..=(3 * slices / 8).min(last));
+        let time = TimeAxis::of(&reports[0]);
+        let sources = reports.iter().flat_map(|report| {
+            report.propagators.iter().map(|entry| &entry.source).chain(report.noise.iter().map(|entry| &entry.source))
+        });
+        let reach = sources.map(|source| time.reach(source)).max().unwrap_or(0);
+        let last = time.last_mass(reach);
+        let [for_mesons, for_baryons] = time.default_windows(reach);
+        let window = options.window.clone().unwrap_or(for_mesons);
+        let nucleon_window = options.nucleon_window.clone().or(options.window.clone()).unwrap_or(for_baryons);
         for window in [&window, &nucleon_window] {
             Error::unless(!window.is_empty() && *window.end() <= last, || {
                 format!("the fit window {}:{} must lie within 0:{last}", window.start(), window.end())
@@ -109,9 +112,8 @@ impl Analysis {
                     .collect()
             })?;
             if matches!(first.source, Source::Noise(noise) if noise.slice.is_some()) {
-                analysis
-                    .channels
-                    .push(group.fitted("pion", [0; 3], group.mean(|entry| entry.pion.clone()), cosh_masses, &window).0);
+                let pion = group.mean(|entry| time.cut(entry.pion.clone(), &entry.source));
+                analysis.channels.push(group.fitted("pion", [0; 3], pion, |c| time.meson_masses(c), &window).0);
             }
             for (n, (part, index)) in (0..16).flat_map(|n| [(n, ("re", 0)), (n, ("im", 1))]) {
                 let mean = group.mean(|entry| entry.loops[n].iter().map(|z| [z.re, z.im][index]).collect());

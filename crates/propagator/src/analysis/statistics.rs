@@ -16,11 +16,12 @@ pub struct Jackknife<V>(Vec<V>);
 
 impl Jackknife<Vec<f64>> {
     /// The mean of one series for each configuration, in bins of `bin`. The last bin takes any left over.
+    /// Entries that are NaN are missing, and are left out.
     pub fn of_mean(series: &[Vec<f64>], bin: usize) -> Self {
         let bins = (series.len() / bin).max(1);
         let without = |omitted: Option<usize>| {
             let kept: Vec<_> = (0..series.len()).filter(|i| Some((i / bin).min(bins - 1)) != omitted).collect();
-            (0..series[0].len()).map(|t| kept.iter().map(|&i| series[i][t]).sum::<f64>() / kept.len() as f64).collect()
+            (0..series[0].len()).map(|t| mean_of_known(kept.iter().map(|&i| series[i][t]))).collect()
         };
         Self([None].into_iter().chain((0..bins).filter(|_| bins > 1).map(Some)).map(without).collect())
     }
@@ -56,6 +57,12 @@ impl Jackknife<f64> {
     pub fn join(parts: &[Self]) -> Jackknife<Vec<f64>> {
         Jackknife((0..parts[0].0.len()).map(|sample| parts.iter().map(|part| part.0[sample]).collect()).collect())
     }
+}
+
+/// The mean of those values that are not NaN.
+pub fn mean_of_known(values: impl Iterator<Item = f64> + Clone) -> f64 {
+    let known = values.filter(|value| !value.is_nan());
+    known.clone().sum::<f64>() / known.count() as f64
 }
 
 /// Inverse variances that add up to 1, or equal weights if an error is missing.
@@ -95,9 +102,9 @@ pub fn cosh_masses(c: &[f64]) -> Vec<f64> {
     (0..half).map(solve).collect()
 }
 
-/// For t below Lt/2, ln C(t)/C(t + 1).
+/// ln C(t)/C(t + 1).
 pub fn log_masses(c: &[f64]) -> Vec<f64> {
-    (0..c.len() / 2).map(|t| (c[t] / c[t + 1]).ln()).collect()
+    c.windows(2).map(|pair| (pair[0] / pair[1]).ln()).collect()
 }
 
 #[cfg(test)]

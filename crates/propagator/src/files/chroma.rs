@@ -1,7 +1,7 @@
 //! The `<Propagator>` element from which Chroma's sink smearing and spectrum take the source, mass and boundary.
 
-use lattice::Action;
 use lattice::internal::Element;
+use lattice::{Action, LinkSmearing};
 
 use super::description::Description;
 use crate::{Source, Steps};
@@ -44,7 +44,16 @@ fn fermion_action(action: &Action) -> Element {
     let sign = |mu: usize| if action.boundary[mu].fract() == 0.0 { action.boundary_phase(mu).re } else { 0.0 };
     let boundary =
         Element::new("FermionBC").with("FermBC", "SIMPLE_FERMBC").with("boundary", list([0, 1, 2, 3].map(sign)));
-    element.child(Element::new("FermState").with("Name", "SIMPLE_FERM_STATE").child(boundary))
+    let stout = |rho: f64, steps: usize, unsmeared: usize| {
+        let state = Element::new("FermState").with("Name", "STOUT_FERM_STATE");
+        state.with("rho", rho).with("n_smear", steps).with("orthog_dir", unsmeared)
+    };
+    let state = match action.links {
+        LinkSmearing::Stout(rho, steps) => stout(rho, steps, TIME + 1),
+        LinkSmearing::SpatialStout(rho, steps) => stout(rho, steps, TIME),
+        _ => Element::new("FermState").with("Name", "SIMPLE_FERM_STATE"),
+    };
+    element.child(state.child(boundary))
 }
 
 fn source(description: &Description) -> Element {
@@ -70,13 +79,14 @@ fn source(description: &Description) -> Element {
             .with("no_smear_dir", TIME);
         element = element.child(gaussian);
     }
-    if let Some(Steps(weight, steps)) = description.ape {
-        let ape = Element::new("LinkSmearing")
-            .with("LinkSmearingType", "APE_SMEAR")
-            .with("link_smear_fact", weight)
+    for (kind, smearing) in [("APE_SMEAR", description.ape), ("STOUT_SMEAR", description.smear_links)] {
+        let Some(Steps(factor, steps)) = smearing else { continue };
+        let links = Element::new("LinkSmearing")
+            .with("LinkSmearingType", kind)
+            .with("link_smear_fact", factor)
             .with("link_smear_num", steps)
             .with("no_smear_dir", TIME);
-        element = element.child(ape);
+        element = element.child(links);
     }
     element
 }

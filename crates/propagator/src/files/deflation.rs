@@ -7,14 +7,9 @@ use lattice::internal::{Element, Number, ScidacFile, ScidacWriter};
 use lattice::{Action, Buffer, GaugeField, Lattice, Spinor};
 use serde::{Deserialize, Serialize};
 
-use super::{Info, from_info, write_spinor_field};
+use super::{Info, MULTIGRID_FORMAT, format_for, from_info, write_spinor_field};
 use crate::record::Deflation;
 use crate::{Error, Result};
-
-/// Eigenvectors.
-const PAIRS_FORMAT: u32 = 1;
-/// Near-null vectors, which a reader of the first format would mistake for those.
-const MULTIGRID_FORMAT: u32 = 2;
 
 #[derive(Serialize, Deserialize)]
 struct Header {
@@ -35,9 +30,10 @@ pub fn write<T>(
 ) -> Result<()> {
     let number = if size_of::<T>() == 4 { Number::F32_BIG } else { Number::F64_BIG };
     let lattice = gauge.lattice();
+    let format = format_for(action.is_plain());
     let (format, kind) = match summary.multigrid {
-        Some(_) => (MULTIGRID_FORMAT, "nearNullVector"),
-        None => (PAIRS_FORMAT, "eigenvector"),
+        Some(_) => (format.max(MULTIGRID_FORMAT), "nearNullVector"),
+        None => (format, "eigenvector"),
     };
     let header = Info::of(&Header { format, links: gauge.fingerprint(), action: *action, space: summary.clone() });
     let mut writer = ScidacWriter::create(
@@ -66,11 +62,12 @@ impl Stored {
         Self::open_if(path, gauge, |stored| stored == action)
     }
 
-    /// Collective: the same for a file of any mass.
+    /// Collective: the same for a file of any mass, twisted or not.
     pub fn open_for_any_mass(path: &Path, gauge: &GaugeField, action: &Action) -> Result<Self> {
         Self::open_if(path, gauge, |stored| {
             let mut shifted = *stored;
             shifted.mass = action.mass;
+            shifted.twist = action.twist;
             shifted == *action
         })
     }
@@ -80,7 +77,7 @@ impl Stored {
         let links = gauge.fingerprint();
         let open = || {
             let file = ScidacFile::open(path)?;
-            let header: Header = from_info(path, &file, "deflation space", MULTIGRID_FORMAT)?;
+            let header: Header = from_info(path, &file, "deflation space")?;
             let space = header.space;
             let vectors = file.shapes().len();
             let problem = if header.links != links {

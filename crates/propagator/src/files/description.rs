@@ -8,11 +8,11 @@ use lattice::io::{Format, GaugeInfo};
 use lattice::{Action, Dims, GaugeField};
 use serde::{Deserialize, Serialize};
 
-use super::from_info;
+use super::{format_for, from_info};
 use crate::periodic::Twist;
+use crate::record::FixedGauge;
 use crate::{Result, Source, Steps};
 
-const FORMAT: u32 = 1;
 const BASIS: &str = "DeGrand-Rossi, as in Chroma: gamma5 = diag(1, 1, -1, -1)";
 const NORMALISATION: &str = "S = M^-1 b with M = m + 1 + 3 nu/xi0 - H/2 + clover term, and 1 - gamma_mu on the forward \
                              hop; MILC's solution is gamma5 S gamma5 / (2 kappa)";
@@ -29,6 +29,11 @@ pub struct Description {
     pub source: Source,
     pub smear: Option<Steps>,
     pub ape: Option<Steps>,
+    /// ρ and the steps of the stout links in Gaussian smearing.
+    #[serde(default)]
+    pub smear_links: Option<Steps>,
+    #[serde(default)]
+    pub gauge_fixing: Option<FixedGauge>,
     pub tolerance: f64,
     /// 0 if slices were not judged.
     #[serde(default)]
@@ -83,7 +88,7 @@ impl Description {
     /// The smearing and the tolerances are left to be filled in.
     pub fn new(action: &Action, source: &Source, gauge: GaugeIdentity) -> Self {
         Self {
-            format: FORMAT,
+            format: format_for(action.is_plain()),
             creator: concat!("quarkprop ", env!("CARGO_PKG_VERSION")).into(),
             gamma_basis: BASIS.into(),
             normalisation: NORMALISATION.into(),
@@ -92,12 +97,20 @@ impl Description {
             source: source.clone(),
             smear: None,
             ape: None,
+            smear_links: None,
+            gauge_fixing: None,
             tolerance: 0.0,
             slice_tolerance: 0.0,
             periodic_sources: true,
             milc_convention: false,
             gauge,
         }
+    }
+
+    /// Call it after setting the smearing, as both decide the format.
+    pub fn set_gauge_fixing(&mut self, fixing: Option<FixedGauge>) {
+        self.format = format_for(self.action.is_plain() && self.smear_links.is_none() && fixing.is_none());
+        self.gauge_fixing = fixing;
     }
 
     /// The same for fields in MILC's convention.
@@ -115,6 +128,6 @@ impl Description {
     }
 
     pub fn of(path: &Path, file: &ScidacFile) -> Result<Self> {
-        from_info(path, file, "propagator file", FORMAT)
+        from_info(path, file, "propagator file")
     }
 }

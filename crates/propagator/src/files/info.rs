@@ -11,18 +11,30 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Error, Result};
 
-/// Parses one of our JSON objects, whose layout may be up to version `newest`.
-pub(crate) fn from_json<V: DeserializeOwned>(path: &Path, json: &[u8], what: &str, newest: u32) -> Result<V> {
+/// The layout of version 0.1.0, which is still written where it says all.
+pub(crate) const PLAIN_FORMAT: u32 = 1;
+/// A multigrid set-up, whose vectors a reader of the first format would take for eigenvectors.
+pub(crate) const MULTIGRID_FORMAT: u32 = 2;
+/// With keys that change the meaning of the rest, so that a reader must not pass over them: those of smeared links,
+/// other clover terms, a twisted mass, open boundaries and a fixed gauge.
+pub(crate) const EXTENDED_FORMAT: u32 = 3;
+
+pub(crate) fn format_for(is_plain: bool) -> u32 {
+    if is_plain { PLAIN_FORMAT } else { EXTENDED_FORMAT }
+}
+
+/// Parses one of our JSON objects, of this or any earlier release.
+pub(crate) fn from_json<V: DeserializeOwned>(path: &Path, json: &[u8], what: &str) -> Result<V> {
     #[derive(Deserialize)]
     struct Versioned {
         format: u32,
     }
     let damaged = |error| Error::file(path, format!("not a quarkprop {what}, or damaged: {error}"));
     let Versioned { format } = serde_json::from_slice(json).map_err(damaged)?;
-    if !(1..=newest).contains(&format) {
+    if !(PLAIN_FORMAT..=EXTENDED_FORMAT).contains(&format) {
         return Err(Error::file(
             path,
-            format!("this {what} has format {format}, and this quarkprop reads up to {newest}; upgrade it"),
+            format!("this {what} has format {format}, and this quarkprop reads up to {EXTENDED_FORMAT}; upgrade it"),
         ));
     }
     serde_json::from_slice(json).map_err(damaged)
@@ -53,7 +65,7 @@ impl Info {
 }
 
 /// The object that an [`Info`] holds.
-pub(crate) fn from_info<V: DeserializeOwned>(path: &Path, file: &ScidacFile, what: &str, newest: u32) -> Result<V> {
+pub(crate) fn from_info<V: DeserializeOwned>(path: &Path, file: &ScidacFile, what: &str) -> Result<V> {
     let [Some(json), Some(checksum)] = ["info", "info_crc32"].map(|name| xml_element(file.xml(), name)) else {
         return Err(Error::file(path, format!("not a quarkprop {what}: it has no description")));
     };
@@ -63,7 +75,7 @@ pub(crate) fn from_info<V: DeserializeOwned>(path: &Path, file: &ScidacFile, wha
     if !file.has_checksums() {
         return Err(Error::file(path, "a field has no checksum; is the file truncated?"));
     }
-    from_json(path, json.as_bytes(), what, newest)
+    from_json(path, json.as_bytes(), what)
 }
 
 pub(crate) fn to_json(value: &impl Serialize) -> String {

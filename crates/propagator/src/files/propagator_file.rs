@@ -7,6 +7,7 @@ use lattice::io::GaugeInfo;
 use lattice::{Action, Lattice};
 
 use super::{Description, FileFormat, GaugeIdentity, StoredColumns, npy, scidac};
+use crate::record::FixedGauge;
 use crate::{Error, PreparedSource, Propagator, Result, Source};
 
 /// How to write a propagator. The default is SciDAC in double precision.
@@ -19,11 +20,13 @@ pub struct WriteOptions {
     pub single: bool,
     /// The gauge file and what it held. Without it, `verify` must be told where the field is.
     pub gauge_file: Option<(PathBuf, GaugeInfo)>,
+    /// The gauge that the field of that file was fixed to, if it was.
+    pub gauge_fixing: Option<FixedGauge>,
 }
 
 impl Default for WriteOptions {
     fn default() -> Self {
-        Self { format: FileFormat::Scidac, single: false, gauge_file: None }
+        Self { format: FileFormat::Scidac, single: false, gauge_file: None, gauge_fixing: None }
     }
 }
 
@@ -47,7 +50,8 @@ impl Propagator {
     /// Collective: replaces `path` by this propagator, durably. `source` is the one that it was solved for.
     pub fn write(&self, path: impl AsRef<Path>, source: &PreparedSource<'_>, options: &WriteOptions) -> Result<()> {
         let path = path.as_ref();
-        let is_own = source.source() == self.source() && source.action() == self.action();
+        let is_own =
+            source.source() == self.source() && *source.action() == self.action().on(source.smearing.gauge())?;
         Error::unless(is_own && source.lattice() == self.lattice(), || {
             "a propagator must be written with its own source, action and lattice".into()
         })?;
@@ -56,9 +60,11 @@ impl Propagator {
             Some((file, info)) => GaugeIdentity::of_file(file, info),
             None => GaugeIdentity::of_field(source.smearing.gauge()),
         };
-        let mut description = Description::new(self.action(), self.source(), gauge);
+        let mut description = Description::new(source.action(), self.source(), gauge);
         description.smear = source.smearing.gaussian;
         description.ape = source.smearing.ape;
+        description.smear_links = source.smearing.stout;
+        description.set_gauge_fixing(options.gauge_fixing.clone());
         description.tolerance = self.tolerance;
         description.slice_tolerance = self.slice_tolerance;
 

@@ -156,7 +156,7 @@ fn is_lost_with(input: &Path, doomed: &Path) -> bool {
 
 /// Whether quarkprop 0.1.0 wrote it with boundary phases in space, for which its correlators depend on the source's place.
 pub fn is_outdated(report: &Report) -> bool {
-    report.parameters.has_twist() && !report.periodic_sources
+    report.parameters.has_spatial_phases() && !report.periodic_sources
 }
 
 /// A file that `report` lists and that is gone from `folder`.

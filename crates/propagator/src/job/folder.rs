@@ -16,11 +16,9 @@ use super::earlier::{Earlier, Request};
 use super::lease::Lease;
 use super::names::{self, CHECKPOINT, COLUMN, STATE};
 use super::work::NamedPropagator;
-use crate::files::{Info, from_info, to_json, write_spinor_field};
+use crate::files::{Info, format_for, from_info, to_json, write_spinor_field};
 use crate::report::{self, Report, Solve};
 use crate::{Error, Result, Source};
-
-const COLUMN_FORMAT: u32 = 1;
 
 /// Checks, without writing, that `folder` is one or that its nearest existing ancestor is.
 pub fn check_can_be_made(folder: &Path) -> Result<()> {
@@ -107,8 +105,8 @@ impl Folder {
         self.on_root(|| Ok(()))
     }
 
-    /// Where the deflation space is stored: among the results if it is to be kept.
-    pub fn deflation_path(&self, name: &str, is_kept: bool) -> PathBuf {
+    /// Where a set-up or a gauge-fixed field is stored: among the results if it is to be kept.
+    pub fn place_of(&self, name: &str, is_kept: bool) -> PathBuf {
         self.path.join(if is_kept { "" } else { CHECKPOINT }).join(name)
     }
 
@@ -146,7 +144,7 @@ impl Folder {
     ) -> Result<()> {
         self.check_lease()?;
         let header = ColumnHeader {
-            format: COLUMN_FORMAT,
+            format: format_for(propagator.action.is_plain()),
             kappa: propagator.action.kappa(),
             action: Some(propagator.action),
             source: propagator.source.clone(),
@@ -169,7 +167,7 @@ impl Folder {
     ) -> Option<(SpinorField, Solve)> {
         let read = |path: &Path| -> Result<_> {
             let file = self.world.agree(ScidacFile::open(path))?;
-            let header: ColumnHeader = self.world.agree(from_info(path, &file, "checkpoint", COLUMN_FORMAT))?;
+            let header: ColumnHeader = self.world.agree(from_info(path, &file, "checkpoint"))?;
             let is_other = header.kappa != propagator.action.kappa()
                 || header.action.is_some_and(|action| action != propagator.action)
                 || header.source != propagator.source;

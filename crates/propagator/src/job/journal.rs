@@ -11,8 +11,9 @@ use super::Task;
 use super::clock::Clock;
 use super::earlier::{self, Earlier};
 use super::folder::Folder;
-use super::report::{self, Deflation, Report, Run};
+use super::report::{Deflation, Report, Run};
 use super::work::{Product, Quark};
+use crate::files::format_for;
 use crate::{Bytes, Result};
 
 /// All methods are collective.
@@ -137,11 +138,12 @@ fn warn_of_finished(folder: &Folder, report: &Report) {
 fn empty_report(task: &Task<'_>, gauge: GaugeInfo) -> Report {
     let absolute = std::path::absolute(&task.gauge_file).unwrap_or_else(|_| task.gauge_file.clone());
     Report {
-        format: report::FORMAT,
+        format: format_for(task.job.parameters.is_plain() && !gauge.open_boundary),
         version: String::new(),
         // JSON holds only valid text.
         gauge_file: PathBuf::from(&*absolute.to_string_lossy()),
         gauge,
+        gauge_fixing: None,
         parameters: task.job.parameters.clone(),
         source_checksums: task.source_checksums.clone(),
         periodic_sources: true,

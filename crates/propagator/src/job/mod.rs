@@ -8,6 +8,7 @@
 mod clock;
 mod definition;
 mod earlier;
+mod fixed_field;
 mod folder;
 mod journal;
 mod lease;

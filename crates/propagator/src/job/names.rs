@@ -3,6 +3,7 @@
 //! ```text
 //! report.json                  appears last, so it means that the task is finished
 //! propagator-*, deflation-*    results
+//! gauge-fixed.lime             the field that the propagators belong to, if its gauge was fixed
 //! checkpoint/state.json        a report of what is finished so far; it is written before any other file
 //! checkpoint/column-*.lime     the finished columns of the propagator in hand
 //! checkpoint/propagator-*/     the columns of a propagator that has missed its tolerance, for a later run
@@ -22,6 +23,7 @@ pub const CHECKPOINT: &str = "checkpoint";
 pub const STATE: &str = "checkpoint/state.json";
 pub const COLUMN: &str = "column-";
 pub const DEFLATION: &str = "deflation-";
+pub const FIXED_FIELD: &str = "gauge-fixed.lime";
 const PROPAGATOR: &str = "propagator-";
 
 /// What stands for `action` in file names: its κ, and its number among `all` if an earlier one has the same κ.
@@ -48,9 +50,9 @@ pub fn column(index: usize) -> String {
     format!("{COLUMN}{index:02}.lime")
 }
 
-/// The propagators and deflation spaces in `folder`.
+/// The propagators, deflation spaces and gauge-fixed field in `folder`.
 pub fn results_in(folder: &Path) -> Result<Vec<PathBuf>> {
-    starting_with(folder, &[PROPAGATOR, DEFLATION])
+    starting_with(folder, &[PROPAGATOR, DEFLATION, FIXED_FIELD])
 }
 
 /// The files of ours in `folder` whose names start so.

@@ -1,6 +1,6 @@
 //! Everything that determines a job's results. It is stored in each report, and compared before any reuse.
 
-use lattice::Action;
+use lattice::{Action, Gauge};
 use serde::{Deserialize, Serialize};
 
 use crate::{Error, FileFormat, Momentum, Result, SolverOptions, Source, Steps, smearing};
@@ -18,6 +18,10 @@ pub struct Parameters {
     pub smear: Option<Steps>,
     /// The weight and steps of APE smearing of the links that Gaussian smearing uses.
     pub ape: Option<Steps>,
+    /// ρ and the steps of spatial stout smearing of those links, in place of `ape`.
+    pub smear_links: Option<Steps>,
+    /// The gauge to fix each field to.
+    pub gauge_fix: Option<Gauge>,
     /// Whether the correlators are smeared at the sink too.
     pub smear_sink: bool,
     /// Momenta at which correlators are wanted, beside zero.
@@ -39,6 +43,8 @@ impl Default for Parameters {
             sources: vec![Source::Point([0; 4])],
             smear: None,
             ape: None,
+            smear_links: None,
+            gauge_fix: None,
             smear_sink: false,
             momenta: Vec::new(),
             solver: SolverOptions::default(),
@@ -61,7 +67,11 @@ impl Parameters {
         if let Some(source) = first_repeat(&self.sources) {
             return Err(Error::Parameter(format!("source {source} is given twice")));
         }
-        smearing::validate(self.smear, self.ape)?;
+        smearing::validate(self.smear, self.ape, self.smear_links)?;
+        Error::unless(self.smear.is_some() || self.smear_links.is_none(), || "smear-links needs smear".into())?;
+        Error::unless(self.actions.iter().all(|action| action.open == self.actions[0].open), || {
+            "the boundaries must be open for all actions or for none".into()
+        })?;
         Error::unless(self.smear.is_some() || !(self.smear_sink || self.ape.is_some()), || {
             "ape and smear-sink need smear".into()
         })?;
@@ -76,8 +86,13 @@ impl Parameters {
         smearing::warnings(self.smear, self.ape)
     }
 
+    /// Whether version 0.1.0 would understand them.
+    pub(crate) fn is_plain(&self) -> bool {
+        self.actions.iter().all(Action::is_plain) && self.smear_links.is_none() && self.gauge_fix.is_none()
+    }
+
     /// Whether any action has a boundary phase in space.
-    pub(crate) fn has_twist(&self) -> bool {
+    pub(crate) fn has_spatial_phases(&self) -> bool {
         self.actions.iter().any(|action| action.boundary[..3] != [0.0; 3])
     }
 

@@ -70,14 +70,18 @@ impl Task<'_> {
             fingerprint,
             overwrite: *overwrite,
             inputs: gauge_files.iter().map(PathBuf::as_path).chain(self.job.source_files()).collect(),
-            given_spaces: parameters.actions.iter().filter_map(|action| self.given_deflation(action)).collect(),
+            given_spaces: self.given_spaces().collect(),
         }
     }
 
-    /// The stored deflation space to start from, if the job names one.
-    pub(super) fn given_deflation(&self, action: &Action) -> Option<PathBuf> {
+    fn given_spaces(&self) -> impl Iterator<Item = PathBuf> {
+        let actions = &self.job.parameters.actions;
+        actions.iter().filter_map(|action| self.given_deflation(&names::deflation(&names::label(action, actions))))
+    }
+
+    /// The stored deflation space to start from in place of the one of this name, if the job names one.
+    pub(super) fn given_deflation(&self, name: &str) -> Option<PathBuf> {
         let given = self.job.load_deflation.as_ref()?;
-        let name = names::deflation(&names::label(action, &self.job.parameters.actions));
         let nested = given.join(self.folder.file_name()?);
         Some(if nested.is_dir() {
             nested.join(name)
@@ -152,16 +156,18 @@ impl Job {
         parameters.sources.iter().try_for_each(|source| source.check(&lattice))?;
 
         let dims = lattice.dims();
+        parameters.sources.iter().try_for_each(|source| source.check_boundary(&parameters.actions[0], dims))?;
         let columns = parameters.sources.iter().map(|source| source.columns(dims)).sum();
-        let ape_links = if parameters.ape.is_some() { GAUGE_FIELD } else { 0 };
+        let smeared_links = if parameters.ape.or(parameters.smear_links).is_some() { GAUGE_FIELD } else { 0 };
         // A source from a file may fill the lattice, and a block of them is held beside the propagator.
         let whole_sources = if self.source_files().next().is_some() { 4 * SPINOR_FIELD } else { 0 };
-        let beside_solver = (ape_links + whole_sources) * lattice.region().volume();
+        let beside_solver = (smeared_links + whole_sources) * lattice.region().volume();
         let in_all = |memory: Bytes| Bytes(memory.0 + beside_solver);
         let solver_options =
             SolverOptions { memory: Some(Bytes(allowed.0.saturating_sub(beside_solver))), ..parameters.solver.clone() };
         // The clover term is what makes one action larger than another.
-        let largest = parameters.actions.iter().find(|action| action.has_clover()).unwrap_or(&parameters.actions[0]);
+        let size = |action: &&Action| (action.has_clover(), action.twist != 0.0);
+        let largest = parameters.actions.iter().rev().max_by_key(size).unwrap_or(&parameters.actions[0]);
         let resources = match Resources::needed(columns, &lattice, largest, &solver_options) {
             Err(Error::Memory { needed, .. }) => Err(Error::Memory { needed: in_all(needed), allowed }),
             resources => resources,
@@ -173,6 +179,8 @@ impl Job {
         let files: usize = parameters.write.iter().map(|format| format.reals() * number_bytes * dims.volume()).sum();
         let saved_space = if parameters.save_deflation { resources.deflation_disk.0 } else { 0 };
         let stored_columns = propagators.min(1) * 12 * SPINOR_FIELD * dims.volume();
+        let fixed_field = if parameters.gauge_fix.is_some() { GAUGE_FIELD * dims.volume() } else { 0 };
+        let kept_field = if parameters.write.is_empty() { 0 } else { fixed_field };
         let task = Task {
             gauge_file: file.into(),
             folder,
@@ -184,17 +192,22 @@ impl Job {
             memory: in_all(resources.memory),
             memory_undeflated: resources.memory_undeflated.map(in_all),
             disk: Bytes(
-                files.saturating_mul(propagators).saturating_add(saved_space).saturating_mul(parameters.actions.len()),
+                files
+                    .saturating_mul(propagators)
+                    .saturating_add(saved_space)
+                    .saturating_mul(parameters.actions.len())
+                    .saturating_add(kept_field),
             ),
-            checkpoint_disk: Bytes(stored_columns + resources.deflation_disk.0 - saved_space),
+            checkpoint_disk: Bytes(
+                stored_columns + resources.deflation_disk.0 - saved_space + fixed_field - kept_field,
+            ),
             job: self,
             columns,
             solver_options,
             allowed,
             source_checksums: checksums.to_vec(),
         };
-        let mut spaces = parameters.actions.iter().filter_map(|action| task.given_deflation(action));
-        world.agree(spaces.try_for_each(|path| MappedFile::open(&path).map(drop)))?;
+        world.agree(task.given_spaces().try_for_each(|path| MappedFile::open(&path).map(drop)))?;
         world.agree(folder::check_can_be_made(&task.folder))?;
         task.request(None).decide(world)?;
         Ok(task)

@@ -10,12 +10,11 @@ use lattice::{Action, Complex64, Coords};
 use serde::{Deserialize, Serialize};
 
 use crate::files::from_json;
-pub use crate::record::{Deflation, Multigrid, Solve};
+pub use crate::record::{Deflation, FixedGauge, Multigrid, Solve};
 use crate::{Bytes, Correlators, Error, NoiseSums, Parameters, Pcac, Result, Source};
 
 /// The name of a report in its folder.
 pub const FILE_NAME: &str = "report.json";
-pub(crate) const FORMAT: u32 = 1;
 
 /// The results on one gauge field.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -29,6 +28,9 @@ pub struct Report {
     pub gauge_file: PathBuf,
     /// What the gauge file held.
     pub gauge: GaugeInfo,
+    /// The gauge that it was fixed to, if any.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub gauge_fixing: Option<FixedGauge>,
     /// What was asked for.
     pub parameters: Parameters,
     /// The CRC-32 of each file that a source was read from.
@@ -60,7 +62,7 @@ pub struct Report {
 impl Report {
     /// Reads a report of this or an earlier release.
     pub fn read(path: &Path) -> Result<Self> {
-        let mut report: Self = from_json(path, &std::fs::read(path).map_err(Error::io(path))?, "report", FORMAT)?;
+        let mut report: Self = from_json(path, &std::fs::read(path).map_err(Error::io(path))?, "report")?;
         report.supply_actions();
         if report.has_right_shape() {
             Ok(report)
@@ -117,7 +119,7 @@ pub struct Run {
     pub memory_allowed: Bytes,
     /// The most memory that rank 0 had held, where the system tells.
     pub memory_peak: Option<Bytes>,
-    /// Wall-clock seconds by activity: `read`, `operator`, `sources`, `solve`, `checkpoint`, `write`, `contract`.
+    /// Wall-clock seconds by activity: `read`, `gauge-fix`, `operator`, `sources`, `solve`, `checkpoint`, `write`, `contract`.
     pub seconds: BTreeMap<String, f64>,
 }
 

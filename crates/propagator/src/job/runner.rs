@@ -10,7 +10,7 @@ use super::journal::{Journal, Opened};
 use super::plan::naming;
 use super::steps::{Steps, stop_if_asked};
 use super::work::{self, Product, Quark};
-use super::{Status, Task};
+use super::{Status, Task, fixed_field};
 use crate::solver::Watcher;
 use crate::{Error, Progress, QuarkSmearing, Result, Solver, Source};
 
@@ -28,9 +28,11 @@ fn run(task: &Task<'_>, watcher: Watcher<'_>) -> Result<Status> {
     let clock = Clock::start();
     let parameters = &task.job.parameters;
     stop_if_asked(task.job.read.world, watcher)?;
-    let (gauge, info) = GaugeFile::open(&task.gauge_file, &task.job.read)?.read_projected()?;
+    let (mut gauge, info) = GaugeFile::open(&task.gauge_file, &task.job.read)?.read_projected()?;
     info!("{}: {} {}, plaquette {:.10}", task.gauge_file.display(), info.format, info.dims, info.plaquette);
     info.warnings.iter().for_each(|warning| warn!("{}: {warning}", task.gauge_file.display()));
+    let actions = parameters.actions.iter().map(|action| action.on(&gauge)).collect::<lattice::Result<Vec<_>>>()?;
+    parameters.sources.iter().try_for_each(|source| source.check_boundary(&actions[0], task.dims))?;
     let mut journal = match Journal::open(task, gauge.lattice(), info, clock)? {
         Opened::Finished(report) => return Ok(Status::AlreadyFinished(report)),
         Opened::Open(journal) => journal,
@@ -38,13 +40,18 @@ fn run(task: &Task<'_>, watcher: Watcher<'_>) -> Result<Status> {
     parameters.warnings().into_iter().for_each(|warning| journal.warn(warning));
     journal.clock.charge("read");
 
-    let smearing = QuarkSmearing::new(&gauge, parameters.smear, parameters.ape)?;
-    let quarks = work::quarks(parameters, &Source::place_all(&parameters.sources, &gauge));
+    let quarks = work::quarks(parameters, &actions, &Source::place_all_for(&parameters.sources, &gauge, &actions[0]));
+    if let Some(condition) = parameters.gauge_fix {
+        gauge = fixed_field::for_task(&gauge, condition, actions[0].open, &mut journal, watcher)?;
+    }
+    let smearing = QuarkSmearing::on_any_links(&gauge, parameters.smear, parameters.ape, parameters.smear_links)?;
     journal.clock.charge("sources");
     let mut order: Vec<&Quark> = quarks.iter().collect();
     if task.near_null_vectors.is_some() {
         // The near-null vectors of a light quark serve the heavier ones, but not the other way round.
-        order.sort_by(|a, b| a.action.mass.total_cmp(&b.action.mass));
+        order.sort_by(|a, b| {
+            a.action.mass.total_cmp(&b.action.mass).then(a.action.twist.abs().total_cmp(&b.action.twist.abs()))
+        });
     }
     for (turn, quark) in order.iter().enumerate() {
         let outcome = run_quark(task, quark, &order[..turn], &smearing, &mut journal, watcher);
@@ -72,12 +79,12 @@ fn run_quark(
     stop_if_asked(task.job.read.world, watcher)?;
     let parameters = &task.job.parameters;
     let solver = Solver::expecting(task.columns, smearing.gauge(), action, &task.solver_options)?;
-    let file_of = |quark: &Quark| journal.folder.deflation_path(&quark.space_name, parameters.save_deflation);
+    let file_of = |quark: &Quark| journal.folder.place_of(&quark.space_name, parameters.save_deflation);
     let space_file = file_of(quark);
     let earlier_files: Vec<_> =
         earlier.iter().filter(|_| task.near_null_vectors.is_some()).map(|quark| file_of(quark)).collect();
     let mut steps = Steps { parameters, solver, smearing, journal, space_file, columns_left, watcher };
-    steps.take_up_space(task.given_deflation(action), &earlier_files)?;
+    steps.take_up_space(task.given_deflation(&quark.space_name), &earlier_files)?;
     for product in products {
         if steps.journal.columns_left(action, product) > 0 {
             info!("kappa {}, source {}", action.kappa(), product.source());

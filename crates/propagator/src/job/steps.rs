@@ -250,8 +250,12 @@ impl Steps<'_, '_> {
         stop_if_asked(self.world(), self.watcher)?;
         let Journal { folder, report, .. } = &*self.journal;
         let single = self.parameters.write_single;
-        let options =
-            WriteOptions { format, single, gauge_file: Some((report.gauge_file.clone(), report.gauge.clone())) };
+        let options = WriteOptions {
+            format,
+            single,
+            gauge_file: Some((report.gauge_file.clone(), report.gauge.clone())),
+            gauge_fixing: report.gauge_fixing.clone(),
+        };
         let name = format!("{}.{}", named.name, format.extension());
         folder.check_lease()?;
         propagator.write(folder.path.join(&name), source, &options)?;

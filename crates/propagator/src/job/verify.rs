@@ -8,6 +8,7 @@ use lattice::io::{GaugeFile, ReadOptions};
 use lattice::{GaugeField, ReferenceDirac, World};
 use serde::Serialize;
 
+use super::fixed_field;
 use super::report::{self, Report};
 use crate::files::{Description, GaugeIdentity, StoredColumns, npy};
 use crate::slices::{Resolution, SliceNorms};
@@ -49,11 +50,15 @@ pub fn verify(path: &Path, gauge: Option<&Path>, world: World) -> Result<Vec<Ver
     options.dims = Some(*dims);
     options.format = gauge_format.filter(|_| gauge.is_none());
     options.world = world;
-    let (field, info) = GaugeFile::open(gauge_path, &options)?.read_projected()?;
-    if info.fingerprint != *gauge_fingerprint && field.fingerprint() != *gauge_fingerprint {
+    let (mut field, info) = GaugeFile::open(gauge_path, &options)?.read_projected()?;
+    let is_fixed_already = first.gauge_fixing.as_ref().is_some_and(|record| record.fingerprint == info.fingerprint);
+    if info.fingerprint != *gauge_fingerprint && field.fingerprint() != *gauge_fingerprint && !is_fixed_already {
         return Err(Error::file(gauge_path, format!("{} was made on another gauge field", path.display())));
     }
-    let smearing = QuarkSmearing::new(&field, first.smear, first.ape)?;
+    if let Some(record) = first.gauge_fixing.as_ref().filter(|_| !is_fixed_already) {
+        field = fixed_field::for_propagator(&files[0].0, record, &field, first.action.open)?;
+    }
+    let smearing = QuarkSmearing::on_any_links(&field, first.smear, first.ape, first.smear_links)?;
     files.iter().map(|(file, description)| check(file, description, &field, &smearing)).collect()
 }
 
@@ -86,6 +91,8 @@ fn files_of(path: &Path) -> Result<Vec<(PathBuf, Description)>> {
         let mut description = Description::new(action, &entry.source, gauge);
         description.smear = report.parameters.smear;
         description.ape = report.parameters.ape;
+        description.smear_links = report.parameters.smear_links;
+        description.set_gauge_fixing(report.gauge_fixing.clone());
         description.periodic_sources = report.periodic_sources;
         description.tolerance = report.parameters.solver.tolerance;
         if entry.solves.iter().all(|solve| solve.slice_residual.is_some()) {
@@ -109,7 +116,8 @@ fn check(
         prepared = prepared.without_twist();
     }
     let stored = StoredColumns::open(file, lattice)?;
-    let dirac = ReferenceDirac::new(gauge, action);
+    let links = action.hopping_links(gauge)?;
+    let dirac = ReferenceDirac::new(gauge, action).with_hopping_links(&links);
     stored.check_other_fields()?;
     let epsilon = if stored.is_single() { f32::EPSILON.into() } else { f64::EPSILON };
     let mut verification = Verification {

@@ -50,8 +50,8 @@ pub enum Need {
     Correlators(Vec<Momentum>),
 }
 
-/// The work for `sources`, whose random points have been placed.
-pub fn quarks(parameters: &Parameters, sources: &[Source]) -> Vec<Quark> {
+/// The work for `actions` as they act on the field, and for `sources` whose random points have been placed.
+pub fn quarks(parameters: &Parameters, actions: &[Action], sources: &[Source]) -> Vec<Quark> {
     let mut needs: Vec<Need> = parameters.write.iter().copied().map(Need::File).collect();
     needs.push(Need::Pcac);
     if parameters.smear_sink {
@@ -60,7 +60,7 @@ pub fn quarks(parameters: &Parameters, sources: &[Source]) -> Vec<Quark> {
     needs.push(Need::Correlators(parameters.momenta.clone()));
 
     let quark = |action: &Action| {
-        let label = names::label(action, &parameters.actions);
+        let label = names::label(action, actions);
         let product = |(index, source): (usize, &Source)| match source {
             Source::Noise(noise) if !source.makes_propagators() => {
                 Product::Estimate { source: source.clone(), hits: noise.hits }
@@ -75,5 +75,5 @@ pub fn quarks(parameters: &Parameters, sources: &[Source]) -> Vec<Quark> {
         let products = sources.iter().enumerate().map(product).collect();
         Quark { action: *action, space_name: names::deflation(&label), products }
     };
-    parameters.actions.iter().map(quark).collect()
+    actions.iter().map(quark).collect()
 }

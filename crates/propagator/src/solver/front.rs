@@ -68,6 +68,7 @@ impl<'g> Solver<'g> {
     }
 
     fn on(gauge: Field<'g>, columns: usize, action: &Action, options: &SolverOptions) -> Result<Self> {
+        let action = &action.on(&gauge)?;
         let sizes = Resources::needed(columns, gauge.lattice(), action, options)?.sizes;
         let settings = Settings {
             action: *action,
@@ -96,7 +97,7 @@ impl<'g> Solver<'g> {
         &self.gauge
     }
 
-    /// The action.
+    /// The action, [as it acts on](Action::on) the field.
     pub fn action(&self) -> &Action {
         &self.corrections.settings.action
     }
@@ -166,6 +167,7 @@ impl<'g> Solver<'g> {
                 return Ok(());
             }
             self.check_lattice(block.iter().flat_map(|side| side.guess.iter().chain([&side.source])))?;
+            block.iter().try_for_each(|side| self.check_boundary(&side.source))?;
             self.corrections.solve(block, watcher)?.into_iter().for_each(&mut take);
         }
     }
@@ -173,6 +175,14 @@ impl<'g> Solver<'g> {
     fn check_lattice<'f>(&self, mut fields: impl Iterator<Item = &'f SpinorField>) -> Result<()> {
         Error::unless(fields.all(|field| field.lattice() == self.gauge.lattice()), || {
             "a source lives on another lattice".into()
+        })
+    }
+
+    /// Collective.
+    fn check_boundary(&self, source: &SpinorField) -> Result<()> {
+        let norms = if self.action().open { source.slice_norms() } else { Vec::new() };
+        Error::unless(norms.first().into_iter().chain(norms.last()).all(|&norm| norm == 0.0), || {
+            "with open boundaries a source must be zero on the first and the last time slice".into()
         })
     }
 

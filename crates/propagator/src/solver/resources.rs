@@ -4,12 +4,12 @@
 //! the deflation space and a nearly finished propagator are held together. Neither grows with the number of sources.
 //! Source files are read a time slice at a time, and ranks hold padded copies of the links while they build.
 
-use lattice::{Action, Lattice};
+use lattice::{Action, Lattice, LinkSmearing};
 
 use super::multigrid::Shape;
 use super::rivals::{DEFLATED, Rival};
 use super::strategies::{Kind, basis_and_keep};
-use super::strategy::Sizes;
+use super::strategy::{CLOVER_FIELD, Sizes};
 use crate::memory::{GAUGE_FIELD, SPINOR_FIELD};
 use crate::{Bytes, Method, Result, SolverOptions};
 
@@ -172,7 +172,12 @@ impl Demand<'_> {
         let footprint = kind.footprint(sizes);
         let vector = self.vector();
         let bytes = |vectors: f64| (vectors * vector as f64) as usize;
-        let (clover, clover_copies) = if action.has_clover() { (DOUBLE_CLOVER, footprint.clover) } else { (0, 0.0) };
+        let (clover, clover_copies) = match (action.has_clover() || action.cf != 1.0, action.twist != 0.0) {
+            (false, _) => (0, 0.0),
+            (true, false) => (DOUBLE_CLOVER, footprint.clover),
+            // Each inverse has a second field of blocks.
+            (true, true) => (DOUBLE_CLOVER * 3 / 2, footprint.clover + 2.0 * CLOVER_FIELD),
+        };
         let copies = if options.double { 0 } else { bytes(footprint.links + clover_copies) };
         // The kernel keeps one vector of scratch in double precision.
         let always = GAUGE_FIELD + FRAME + DOUBLE_LINKS + clover + copies + TABLES + DOUBLE_VECTOR;
@@ -198,6 +203,13 @@ impl Demand<'_> {
         let halos = face_sites * sizes.block * (DOUBLE_VECTOR + if options.double { 0 } else { vector });
         let process = PROCESS + if paddings > 0 { MPI_LIBRARY } else { 0 };
         let source_file_slice = PROPAGATOR * sites / extents[3];
+        // The operator is built from a smeared copy of the links, and a HEX step holds six fields more.
+        let smeared_fields = match action.links {
+            LinkSmearing::Thin => 0,
+            LinkSmearing::Hex(_) => 6 + 3 * paddings,
+            _ => 1,
+        };
+        let padding = padding + smeared_fields * GAUGE_FIELD * sites;
         let held = process + always * sites + halos + source_file_slice;
         Peaks { setting_up: Bytes(held + padding.max(building * sites)), solving: Bytes(held + solving * sites) }
     }

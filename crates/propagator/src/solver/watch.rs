@@ -3,7 +3,7 @@
 
 use std::ops::ControlFlow;
 
-use lattice::{Lattice, World};
+use lattice::{GaugeFixing, Lattice, World};
 
 use super::column::Column;
 use super::pace::{Budget, Pace};
@@ -30,6 +30,8 @@ pub struct Progress {
     pub cycles: Option<[usize; 3]>,
     /// While multigrid is set up: the part of that work which is done, from 0 to 1.
     pub set_up: Option<f64>,
+    /// While a job fixes the gauge: how near it is.
+    pub gauge_fixing: Option<GaugeFixing>,
 }
 
 /// The user's callback, which may break to stop.

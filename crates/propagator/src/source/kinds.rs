@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use lattice::internal::keyed_rng;
-use lattice::{Coords, Dims, GaugeField};
+use lattice::{Action, Coords, Dims, GaugeField};
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
@@ -55,7 +55,26 @@ impl Source {
 
     /// Collective: the sources with each random point in its place on this field, and none twice.
     pub fn place_all(sources: &[Self], gauge: &GaugeField) -> Vec<Self> {
+        Self::place_within(sources, gauge, gauge.has_open_boundary())
+    }
+
+    /// Collective: the same for quarks of `action`, whose open boundaries the points avoid as they do the field's.
+    pub fn place_all_for(sources: &[Self], gauge: &GaugeField, action: &Action) -> Vec<Self> {
+        Self::place_within(sources, gauge, gauge.has_open_boundary() || action.open)
+    }
+
+    /// The time slice that it lies on, if there is just one.
+    pub(crate) fn slice(&self) -> Option<usize> {
+        match self {
+            Self::Noise(noise) => noise.slice,
+            Self::RandomPoints(..) | Self::File(_) => None,
+            _ => Some(self.origin()[3]),
+        }
+    }
+
+    fn place_within(sources: &[Self], gauge: &GaugeField, is_open: bool) -> Vec<Self> {
         let dims = gauge.lattice().dims();
+        let is_inside = |point: &Self| !is_open || (1..dims.extents()[3] - 1).contains(&point.origin()[3]);
         let is_random = sources.iter().any(|source| matches!(source, Self::RandomPoints(..)));
         let key = if is_random { field_key(gauge) } else { 0 };
         let mut placed = Vec::new();
@@ -71,7 +90,7 @@ impl Source {
             let end = placed.len() + count;
             // The bound ends the search on a lattice that is already full of sources.
             for point in draws.take(100 * (count + dims.volume())) {
-                if !placed.contains(&point) && !sources.contains(&point) {
+                if is_inside(&point) && !placed.contains(&point) && !sources.contains(&point) {
                     placed.push(point);
                 }
                 if placed.len() == end {

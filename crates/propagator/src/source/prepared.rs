@@ -1,6 +1,6 @@
 //! A source on a gauge field: its columns b, smeared and with the action's boundary phases.
 
-use lattice::{Action, Complex64, Coords, Lattice, SpinorField};
+use lattice::{Action, Complex64, Coords, Dims, Lattice, SpinorField};
 
 use super::Source;
 use super::kinds::field_key;
@@ -35,10 +35,27 @@ impl Source {
         }
     }
 
+    /// Checks that the source lies between the open boundaries of `action`, if it has them.
+    pub(crate) fn check_boundary(&self, action: &Action, dims: Dims) -> Result<()> {
+        let slices = dims.extents()[3];
+        Error::unless(!self.slice().is_some_and(|t| action.is_boundary_slice(t, slices)), || {
+            format!(
+                "source {self} lies on an open boundary, where quarks vanish; take a slice from 1 to {}",
+                slices - 2
+            )
+        })?;
+        let inside = dims.volume() / slices * (slices - 2);
+        Error::unless(!matches!(self, Self::RandomPoints(count, _) if action.open && *count > inside), || {
+            format!("source {self}: {dims} has fewer sites between its open boundaries")
+        })
+    }
+
     /// Collective: this source for quarks of `action`, on the gauge field of `smearing`. Random points must have been
     /// [placed](Self::place_all).
     pub fn prepare<'a>(&self, action: &Action, smearing: &'a QuarkSmearing<'a>) -> Result<PreparedSource<'a>> {
         self.check(smearing.gauge().lattice())?;
+        let action = &action.on(smearing.gauge())?;
+        self.check_boundary(action, smearing.gauge().lattice().dims())?;
         let key = if matches!(self, Self::Noise(_)) { field_key(smearing.gauge()) } else { 0 };
         Ok(PreparedSource {
             source: self.clone(),
@@ -73,6 +90,11 @@ impl PreparedSource<'_> {
             format!("source {} has only {count} columns", self.source)
         })?;
         let mut fields = self.unsmeared(numbers)?;
+        if self.action.open && matches!(self.source, Source::Noise(_)) {
+            let slices = self.lattice().dims().extents()[3];
+            let mask = |x: Coords| f64::from(!self.action.is_boundary_slice(x[3], slices)).into();
+            fields.iter_mut().for_each(|field| field.multiply(mask));
+        }
         // A file holds ψ already.
         if !matches!(self.source, Source::File(_)) {
             fields.iter_mut().for_each(|field| self.twist.apply(field));

@@ -48,7 +48,7 @@ pub(crate) struct Face<T> {
 }
 
 impl<T: Real> Edge<T> {
-    /// `link` gives the hop's link at a natural index.
+    /// `link` gives the link of a hop in time at a natural index.
     pub fn new(layout: &Layout, action: &Action, hop: usize, link: impl Fn(usize) -> Su3 + Sync) -> Self {
         let mu = hop / 2;
         let forward = hop.is_multiple_of(2);

@@ -12,16 +12,22 @@ use crate::Parity;
 /// The most vectors in one block.
 pub const MAX_BLOCK: usize = 16;
 
-/// A number times, perhaps, two clover blocks on each site.
+/// `weight` · (B + i `twist` γ5 B′), where B and B′ are 1 or two Hermitian clover blocks on each site.
 #[derive(Clone, Copy)]
 pub(crate) struct Factor<'a, T> {
     pub weight: f64,
     pub blocks: Option<&'a [T]>,
+    pub twist: f64,
+    pub twisted_blocks: Option<&'a [T]>,
 }
 
 impl<T> Factor<'_, T> {
     pub fn number(weight: f64) -> Self {
-        Self { weight, blocks: None }
+        Self { weight, blocks: None, twist: 0.0, twisted_blocks: None }
+    }
+
+    pub fn adjoint(self) -> Self {
+        Self { twist: -self.twist, ..self }
     }
 
     pub fn times(self, number: f64) -> Self {

@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use arrayvec::ArrayVec;
 use bytemuck::cast;
+use compute::simd::MAX_BYTES;
 use compute::simd::storage::{Storage, shared_or_rounded};
 use compute::threads::{self, Disjoint};
 use compute::{Buffer, Isa, Real};
@@ -16,7 +17,7 @@ use super::frame::Frame;
 use super::layout::{HOPS, Layout, SPATIAL_HOPS};
 use super::pass::{LINKS, Pass, SPINOR, Stencil};
 use super::site::ThirdRows;
-use crate::{Action, GaugeField, Parity, Su3};
+use crate::{Action, GaugeField, Lattice, Parity, Su3};
 
 const SITES_PER_TASK: usize = 32;
 const MAX_SITES_PER_TASK: usize = 256;
@@ -63,7 +64,9 @@ pub(crate) struct Hopping<T, S> {
     links: [Arc<Buffer<S>>; 2],
     third_rows: [Buffer<T>; 2],
     edges: Arc<[Edge<T>; HOPS]>,
-    spatial_weight: f64,
+    /// The links in the frame that leave the box in time: forward from its last slice, and backward from its first.
+    time_links: Arc<[Vec<Su3>; 2]>,
+    pub action: Action,
     halos: Mutex<Halos<T>>,
 }
 
@@ -71,38 +74,41 @@ impl<T: Precision> Hopping<T, T> {
     /// Collective.
     pub fn new(gauge: &GaugeField, frame: &Frame, action: &Action, isa: Isa) -> Self {
         let link = frame.links(gauge);
-        Self::of_links(gauge, action, isa, &link, |_, index| {
+        let region = gauge.lattice().region();
+        let slice = region.volume() / region.local[3];
+        let time_links = [(region.volume() - slice, 6), (0, 7)]
+            .map(|(first, hop)| (first..first + slice).map(|index| link(index, hop)).collect());
+        Self::of_links(gauge.lattice(), action, isa, Arc::new(time_links), |_, index| {
             cast(from_fn::<_, SPATIAL_HOPS, _>(|hop| link(index, hop)).map(|u| [u.0[0], u.0[1]]))
         })
     }
 
-    /// Collective: `other` in this precision.
-    pub fn converted<U: Real>(other: &Hopping<U, U>, gauge: &GaugeField, frame: &Frame, action: &Action) -> Self {
+    /// `other` in this precision.
+    pub fn converted<U: Real>(other: &Hopping<U, U>) -> Self {
         let stored = |to: Parity, index| other.layout.read(&other.links[to as usize], index);
-        Self::of_links(gauge, action, other.isa, &frame.links(gauge), stored)
+        Self::of_links(&other.layout.lattice, &other.action, other.isa, Arc::clone(&other.time_links), stored)
     }
 
-    /// `link` gives any hop's link, and `stored` the numbers that are kept of a site's spatial ones.
+    /// `stored` gives the numbers that are kept of a site's spatial links.
     fn of_links(
-        gauge: &GaugeField,
+        lattice: &Lattice,
         action: &Action,
         isa: Isa,
-        link: &(impl Fn(usize, usize) -> Su3 + Sync),
+        time_links: Arc<[Vec<Su3>; 2]>,
         stored: impl Fn(Parity, usize) -> [f64; LINKS] + Sync,
     ) -> Self {
-        let layout = Arc::new(Layout::new(gauge.lattice(), isa.lanes::<T>()));
+        let layout = Arc::new(Layout::new(lattice, isa.lanes::<T>()));
         let links = Parity::BOTH.map(|to| Arc::new(layout.pack(to, |index| stored(to, index))));
-        let edges = Arc::new(from_fn(|hop| Edge::new(&layout, action, hop, |index| link(index, hop))));
+        let [forward, backward] = &*time_links;
+        let time_link = |hop: usize, index: usize| match hop % 2 {
+            0 => {
+                (index + forward.len()).checked_sub(lattice.region().volume()).map_or(Su3::ONE, |place| forward[place])
+            }
+            _ => backward.get(index).copied().unwrap_or(Su3::ONE),
+        };
+        let edges = Arc::new(from_fn(|hop| Edge::new(&layout, action, hop, |index| time_link(hop, index))));
         let third_rows = third_rows_if_in_cache(isa, &links);
-        Self {
-            isa,
-            layout,
-            links,
-            third_rows,
-            edges,
-            spatial_weight: action.hop_weight(0),
-            halos: Mutex::new(Halos::new()),
-        }
+        Self { isa, layout, links, third_rows, edges, time_links, action: *action, halos: Mutex::new(Halos::new()) }
     }
 
     /// The same with its links stored as `S`.
@@ -114,7 +120,8 @@ impl<T: Precision> Hopping<T, T> {
             third_rows: third_rows_if_in_cache(self.isa, &links),
             links,
             edges: Arc::clone(&self.edges),
-            spatial_weight: self.spatial_weight,
+            time_links: Arc::clone(&self.time_links),
+            action: self.action,
             halos: Mutex::new(Halos::new()),
         }
     }
@@ -137,8 +144,39 @@ impl<T: Real + Compiled<S>, S: Storage<T>> Hopping<T, S> {
         self.layout.sites() * SPINOR * self.layout.lanes
     }
 
-    /// Collective: evaluates `formula` for each of `outputs`.
+    /// Makes a vector zero on the slices of an open boundary.
+    pub fn clear_boundary(&self, vector: &mut [S]) {
+        let layout = &*self.layout;
+        let slices = layout.lattice.dims().extents()[3];
+        for (cell_slice, numbers) in vector.chunks_mut(layout.slice_sites() * SPINOR * layout.lanes).enumerate() {
+            let is_boundary = |time: Option<usize>| time.is_some_and(|t| self.action.is_boundary_slice(t, slices));
+            let lanes: ArrayVec<usize, MAX_BYTES> = layout
+                .times(cell_slice)
+                .enumerate()
+                .filter(|&(_, time)| is_boundary(time))
+                .map(|(lane, _)| lane)
+                .collect();
+            if lanes.len() == layout.lanes {
+                threads::for_each_chunk(numbers, SITES_PER_TASK * SPINOR * layout.lanes, |_, numbers| {
+                    numbers.fill(S::zeroed())
+                });
+            } else if !lanes.is_empty() {
+                numbers
+                    .chunks_mut(layout.lanes)
+                    .for_each(|numbers| lanes.iter().for_each(|&lane| numbers[lane] = S::zeroed()));
+            }
+        }
+    }
+
+    /// Collective: evaluates `formula` for each of `outputs`. With open boundaries, inputs and outputs vanish on them.
     pub fn run(&self, formula: Formula<'_, S>, outputs: &mut [&mut [S]]) {
+        self.run_on_all_slices(formula, outputs);
+        if self.action.open {
+            outputs.iter_mut().for_each(|output| self.clear_boundary(output));
+        }
+    }
+
+    fn run_on_all_slices(&self, formula: Formula<'_, S>, outputs: &mut [&mut [S]]) {
         let vectors = outputs.len();
         assert!(vectors <= MAX_BLOCK, "a block of {vectors} vectors is more than {MAX_BLOCK}");
         for (_, inputs) in formula.hopped.iter().chain(&formula.local) {
@@ -153,7 +191,7 @@ impl<T: Real + Compiled<S>, S: Storage<T>> Hopping<T, S> {
             third_rows: &self.third_rows[formula.to as usize],
             neighbours: &self.layout.neighbours[formula.to as usize],
             edges: &self.edges,
-            spatial_weight: self.spatial_weight,
+            spatial_weight: self.action.hop_weight(0),
             crossing_hops: (0..HOPS).map(|hop| u8::from(!self.edges[hop].is_plain) << hop).sum(),
             remote_hops: inputs.map_or(0, |_| faces(&self.edges).map(|(hop, _)| 1 << hop).sum()),
         };

@@ -141,14 +141,15 @@ impl Layout {
         });
     }
 
-    /// `F` fields at once, whose values are computed for a group of sites at a time.
+    /// The first `count` of `F` fields at once, whose values are computed for a group of sites at a time.
     pub fn pack_groups<T: Real, const N: usize, const F: usize>(
         &self,
         parity: Parity,
+        count: usize,
         values: impl Fn([usize; GROUP]) -> [[[f64; N]; F]; GROUP] + Sync,
-    ) -> [Buffer<T>; F] {
+    ) -> Vec<Buffer<T>> {
         const SITES_PER_TASK: usize = 64;
-        let mut fields = from_fn(|_| Buffer::zeros(self.sites() * N * self.lanes));
+        let mut fields: Vec<_> = (0..count).map(|_| Buffer::zeros(self.sites() * N * self.lanes)).collect();
         let task_len = SITES_PER_TASK * self.lanes;
         threads::for_each_chunk_of_all(&mut writable(&mut fields), task_len * N, |task, fields| {
             let natural = &self.natural[parity as usize][task * task_len..][..fields[0].len() / N];

@@ -41,7 +41,7 @@ impl Stream {
 pub(crate) struct Plan<V> {
     sites_ahead: usize,
     input: *const Spinor<V>,
-    streams: ArrayVec<Stream, 8>,
+    streams: ArrayVec<Stream, 11>,
 }
 
 impl<V> Plan<V> {
@@ -50,7 +50,7 @@ impl<V> Plan<V> {
         vector: usize,
         inputs: &[&[Spinor<V>]],
         own: impl Fn(usize) -> [Option<Stream>; 2],
-        shared: [Option<Stream>; 2],
+        shared: [Option<Stream>; 3],
     ) -> Self {
         let ahead = vector + DISTANCE.min(inputs.len());
         let sites_ahead = ahead / inputs.len();

@@ -8,5 +8,6 @@ pub(crate) mod frame;
 pub(crate) mod hopping;
 pub(crate) mod layout;
 mod lookahead;
+pub(crate) mod operand;
 pub(crate) mod pass;
 mod site;

@@ -14,18 +14,17 @@ use compute::threads::Disjoint;
 use compute::{Buffer, Real};
 
 use super::edges::Edge;
-use super::formula::{Factor, Formula, MAX_BLOCK, Term};
+use super::formula::{Formula, MAX_BLOCK};
 use super::layout::{HOPS, Neighbours, SPATIAL_HOPS};
 use super::lookahead::{Plan, Stream};
+use super::operand::{CLOVER, Operand, Scratch};
 use super::site::{Hops, Links};
-use crate::fields::algebra::{Algebra, Block, Colour, Spinor, colours};
+use crate::fields::algebra::{Algebra, Colour, Spinor, colours};
 
 /// Real numbers in a spinor.
 pub(crate) const SPINOR: usize = 24;
 /// Real numbers in the stored links of a site.
 pub(crate) const LINKS: usize = SPATIAL_HOPS * 12;
-/// Real numbers in the clover blocks of a site.
-pub(crate) const CLOVER: usize = 72;
 const ALL_HOPS: u8 = u8::MAX;
 
 /// The operator's tables for the parity hopped to.
@@ -83,9 +82,12 @@ impl<T: Real, S: Storage<T>> Kernel<T> for Pass<'_, T, S> {
                 let out = (!bypass_cache).then(|| Stream::new(outputs[v].as_ptr(), self.sites.start));
                 [out, local.vectors.get(v).map(|other| Stream::new(other.as_ptr(), 0))]
             };
-            let blocks = [hopped.blocks, local.blocks].into_iter().find(|blocks| !blocks.is_empty());
-            let of_blocks = blocks.map(|blocks| Stream::of_numbers(blocks, CLOVER * L::COUNT));
-            let shared = [Some(Stream::of_numbers(stencil.links, LINKS * L::COUNT)), of_blocks];
+            let of_blocks = |blocks: Option<&[S]>| blocks.map(|blocks| Stream::of_numbers(blocks, CLOVER * L::COUNT));
+            let shared = [
+                Some(Stream::of_numbers(stencil.links, LINKS * L::COUNT)),
+                of_blocks(hopped.blocks.or(local.blocks)),
+                of_blocks(hopped.twisted_blocks),
+            ];
             Plan::new(vector, &hopped.vectors, own, shared)
         };
         let plans: ArrayVec<_, MAX_BLOCK> = (0..hopped.vectors.len()).filter(|_| !is_in_cache).map(plan).collect();
@@ -93,7 +95,7 @@ impl<T: Real, S: Storage<T>> Kernel<T> for Pass<'_, T, S> {
         let zero = [[simd.splat(T::zero()); 2]; 3];
         let mut rebuilt_rows = [zero; SPATIAL_HOPS];
         let mut expanded_links = Links::<L::Vector>::zeroed();
-        let mut expanded_blocks = <[[Block<L::Vector>; 2]; 2]>::zeroed();
+        let mut expanded_blocks = <[Scratch<L::Vector>; 2]>::zeroed();
         let mut crossed = Zeroable::zeroed();
         let mut sum = [zero; 4];
         let nothing = Spinor::<S::Vector<L>>::zeroed();
@@ -111,8 +113,8 @@ impl<T: Real, S: Storage<T>> Kernel<T> for Pass<'_, T, S> {
                 S::view(simd, stencil.links, site, &mut expanded_links)
             };
             let [for_hopped, for_local] = &mut expanded_blocks;
-            let hopped_blocks = hopped.blocks_at(simd, site, for_hopped);
-            let local_blocks = local.blocks_at(simd, site, for_local);
+            let hopped_factor = hopped.factor_at(simd, site, for_hopped);
+            let local_factor = local.factor_at(simd, site, for_local);
             if !is_in_cache && !hopped.vectors.is_empty() {
                 for hop in 0..SPATIAL_HOPS {
                     rebuilt_rows[hop] = simd.third_row(&links[hop]);
@@ -129,21 +131,21 @@ impl<T: Real, S: Storage<T>> Kernel<T> for Pass<'_, T, S> {
                     let lookahead = plans.get(vector).map(|plan| plan.at(site, stencil.neighbours));
                     Hops::<T, S, L> { simd, links, third_rows, in_space, in_time, time_weight, lookahead }
                         .sum(&mut sum);
-                    if let Some(blocks) = hopped_blocks {
-                        simd.blocks_times(blocks, &mut sum);
+                    if let Some(factor) = &hopped_factor {
+                        factor.apply(simd, &mut sum);
                     }
                 }
                 let sum = (hopped.weight, &sum);
                 let out = &mut output[site - self.sites.start];
-                match (local.vectors.get(vector), local_blocks) {
+                match (local.vectors.get(vector), &local_factor) {
                     (None, _) => finish.write::<S, S, L>(simd, sum, None, out),
                     (Some(other), None) => finish.write::<S, S, L>(simd, sum, Some((local.weight, &other[site])), out),
-                    (Some(other), Some(blocks)) => {
+                    (Some(other), Some(factor)) => {
                         let mut product = [zero; 4];
                         for spin in 0..4 {
                             product[spin] = simd.expanded_colours::<S>(&other[site][spin]);
                         }
-                        simd.blocks_times(blocks, &mut product);
+                        factor.apply(simd, &mut product);
                         finish.write::<S, T, L>(simd, sum, Some((local.weight, &product)), out);
                     }
                 }
@@ -205,32 +207,3 @@ impl<T: Real> Finish<T> {
 }
 
 type Weighted<'a, T, V> = (T, &'a Spinor<V>);
-
-/// A [`Term`] in SIMD vectors; empty if the formula lacks it.
-struct Operand<'a, T: Real, S: Storage<T>, L: Lanes<T>> {
-    vectors: ArrayVec<&'a [Spinor<S::Vector<L>>], MAX_BLOCK>,
-    blocks: &'a [S],
-    weight: T,
-}
-
-impl<'a, T: Real, S: Storage<T>, L: Lanes<T>> Operand<'a, T, S, L> {
-    fn new(term: Option<Term<'a, S>>, scale: f64) -> Self {
-        let (Factor { weight, blocks }, vectors) = term.unwrap_or((Factor::number(0.0), &[]));
-        Self {
-            vectors: vectors.iter().map(|vector| cast_slice(vector)).collect(),
-            blocks: blocks.unwrap_or(&[]),
-            // The half undoes the doubling in `blocks_times`.
-            weight: T::narrow(scale * weight * if blocks.is_some() { 0.5 } else { 1.0 }),
-        }
-    }
-
-    #[inline(always)]
-    fn blocks_at<'s>(
-        &'s self,
-        simd: L,
-        site: usize,
-        scratch: &'s mut [Block<L::Vector>; 2],
-    ) -> Option<&'s [Block<L::Vector>; 2]> {
-        if self.blocks.is_empty() { None } else { Some(S::view(simd, self.blocks, site, scratch)) }
-    }
-}

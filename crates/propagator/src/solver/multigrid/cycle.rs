@@ -87,7 +87,7 @@ impl<T: Precision> Levels<T> {
     /// Finds the low modes for all later coarse solves, and returns them.
     pub fn deflate_coarse_level(&mut self, shape: &Shape, meter: &Meter<'_, '_>) -> Result<DeflationSpace<Complex<T>>> {
         let matrix = &self.coarse.matrix;
-        let near_null = self.prolongation.coarse_near_null_vectors().into_iter().map(|[_, odd]| odd.cast());
+        let near_null = self.prolongation.coarse_near_null_vectors().into_iter().map(|[_, odd]| odd);
         let pairs = low_modes::pairs(matrix, near_null.collect(), shape, meter)?;
         let counts = box_counts(self.dirac.lattice().dims(), matrix.lattice().dims(), shape.boxes);
         self.coarse.deflation = low_modes::in_boxes(matrix, &pairs, counts, shape, meter)?;

@@ -1,4 +1,4 @@
-//! The paper's deflation on the coarse level: Ritz pairs of Q_c² near zero, found once for all later solves.
+//! The paper's deflation on the coarse level: Ritz pairs of Q_c† Q_c near zero, found once for all later solves.
 //!
 //! The near-null vectors are rich in these modes already, so a short Chebyshev filter and one Rayleigh-Ritz step do.
 //! Cut into boxes, N of them deflate as well as several hundred whole ones.
@@ -17,23 +17,29 @@ use crate::Result;
 
 /// The filter raises the lowest modes over the rest by about e to this power. More would make the vectors alike.
 const GAIN: f64 = 3.0;
-const LANCZOS_STEPS: usize = 16;
+const LANCZOS_STEPS: usize = 10;
 
 /// Collective: from the odd halves of the near-null vectors on the coarse level.
 pub fn pairs<T: Precision>(
     matrix: &CoarseMatrix<T>,
-    mut vectors: Vec<Buffer<Complex<T>>>,
+    mut vectors: Vec<Buffer<T>>,
     shape: &Shape,
     meter: &Meter<'_, '_>,
 ) -> Result<DeflationSpace<Complex<T>>> {
-    let q = CoarseOperator::new(matrix);
-    let bound = 1.1 * krylov::norm_estimate(&q, LANCZOS_STEPS)?;
+    let square = CoarseOperator::squared(matrix);
+    let bound = 1.1 * krylov::norm_estimate(&square, LANCZOS_STEPS)?.sqrt();
     let filter = Chebyshev::new(GAIN / COARSE_FILTER_DEGREE as f64 * bound, bound, COARSE_FILTER_DEGREE)?;
     for block in vectors.chunks_mut(MAX_BLOCK / 2) {
-        filter.apply(&q, &mut writable(block));
+        let mut second = matrix.zeros(block.len());
+        for (number, step) in filter.steps().enumerate() {
+            match number % 2 {
+                0 => matrix.add_even_odd(step.of_product, &readable(block), step.of_y, &mut writable(&mut second)),
+                _ => matrix.add_even_odd_adjoint(step.of_product, &readable(&second), step.of_y, &mut writable(block)),
+            }
+        }
         meter.advance(0, (block.len() * COARSE_FILTER_DEGREE) as f64 * shape.coarse_matvec_cost())?;
     }
-    Ok(ritz_pairs(&CoarseOperator::squared(matrix), &readable(&vectors))?)
+    Ok(ritz_pairs(&square, &vectors.iter().map(|vector| cast_slice(vector)).collect::<Vec<_>>())?)
 }
 
 /// Collective: the projection over `pairs` in so many boxes; `None` if Q_c is singular on them.

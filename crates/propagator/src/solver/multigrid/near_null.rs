@@ -9,6 +9,8 @@
 //!
 //! is a wave equation: it keeps the weight of each mode and turns its phase by λ/‖Q‖ a step. After 5n/8 steps the
 //! low modes have drifted apart, and v_k and v_{k+1}, which hold the cosines and the sines, are two new mixtures.
+//!
+//! With a twisted mass the steps take Q and Q† in turn, and the modes are singular vectors.
 
 use compute::{Buffer, readable, writable};
 use krylov::Chebyshev;
@@ -34,7 +36,7 @@ pub fn filtered_vectors<T: Precision>(
     shape: &Shape,
     meter: &Meter<'_, '_>,
 ) -> Result<Vec<Buffer<T>>> {
-    let norm = krylov::norm_estimate(&DiracOperator::new(dirac, Form::EvenOdd), LANCZOS_STEPS)?;
+    let norm = krylov::norm_estimate(&DiracOperator::new(dirac, Form::EvenOddSquared), LANCZOS_STEPS / 2)?.sqrt();
     meter.advance(LANCZOS_STEPS, LANCZOS_STEPS as f64)?;
     let edge = DAMPING / shape.filter_degree as f64;
     for margin in MARGINS {
@@ -78,6 +80,7 @@ struct ScaledQ<'a, 'm, 'w, T: Precision> {
 struct Terms<S> {
     newer: Vec<Buffer<S>>,
     older: Vec<Buffer<S>>,
+    steps: usize,
 }
 
 impl<T: Precision> ScaledQ<'_, '_, '_, T> {
@@ -111,13 +114,15 @@ impl<T: Precision> ScaledQ<'_, '_, '_, T> {
     fn start(&self, vectors: &[Buffer<T>]) -> Terms<T::Compact> {
         let mut newer = self.compact.zero_block(vectors.len());
         self.compact.store(&readable(vectors), GROWTH, &mut newer);
-        Terms { newer, older: self.compact.zero_block(vectors.len()) }
+        Terms { newer, older: self.compact.zero_block(vectors.len()), steps: 0 }
     }
 
     /// The next term is `of_product` times the product with the newer one, plus `of_older` times the older.
     fn step(&self, of_product: f64, of_older: f64, terms: &mut Terms<T::Compact>) -> Result<()> {
-        let Terms { newer, older } = terms;
-        self.compact.add_even_odd(of_product / self.bound, &readable(newer), of_older, &mut writable(older));
+        let Terms { newer, older, steps } = terms;
+        let add_product = if steps.is_multiple_of(2) { Dirac::add_even_odd } else { Dirac::add_even_odd_adjoint };
+        *steps += 1;
+        add_product(self.compact, of_product / self.bound, &readable(newer), of_older, &mut writable(older));
         std::mem::swap(newer, older);
         self.meter.advance(newer.len(), newer.len() as f64)
     }

@@ -2,13 +2,13 @@
 
 use bytemuck::cast_slice_mut;
 use compute::{readable, writable};
+use krylov::Operator;
 use krylov::dirac::{as_real, as_real_mut};
-use krylov::{Multiplied, Operator, Step};
 use lattice::Precision;
 use lattice::coarse::{CoarseMatrix, TILE};
 use num_complex::Complex;
 
-/// Q_c or its square.
+/// Q_c, or its adjoint times it.
 pub struct CoarseOperator<'a, T: Precision> {
     matrix: &'a CoarseMatrix<T>,
     is_squared: bool,
@@ -36,18 +36,12 @@ impl<T: Precision> Operator for CoarseOperator<'_, T> {
     }
 
     fn apply_block(&self, x: &[&[Complex<T>]], y: &mut [&mut [Complex<T>]]) {
-        self.apply_step(Step { multiplied: Multiplied::X, of_product: 1.0, of_x: 0.0, of_y: 0.0 }, x, y);
-    }
-
-    fn apply_step(&self, step: Step, x: &[&[Complex<T>]], y: &mut [&mut [Complex<T>]]) {
-        if step.multiplied == Multiplied::Y || step.of_x != 0.0 {
-            step.unfused(self, x, y);
-        } else if self.is_squared {
+        if self.is_squared {
             let mut halfway = self.matrix.zeros(x.len());
             self.matrix.add_even_odd(1.0, &as_real(x), 0.0, &mut writable(&mut halfway));
-            self.matrix.add_even_odd(step.of_product, &readable(&halfway), step.of_y, &mut as_real_mut(y));
+            self.matrix.add_even_odd_adjoint(1.0, &readable(&halfway), 0.0, &mut as_real_mut(y));
         } else {
-            self.matrix.add_even_odd(step.of_product, &as_real(x), step.of_y, &mut as_real_mut(y));
+            self.matrix.add_even_odd(1.0, &as_real(x), 0.0, &mut as_real_mut(y));
         }
     }
 

@@ -12,7 +12,7 @@ use lattice::{Dirac, GaugeField, Precision};
 use num_complex::Complex;
 use tracing::{info, warn};
 
-use super::plain::{Plain, Recurrence, propose_from};
+use super::plain::{Plain, Recurrence, hermitian_form, propose_from};
 use super::refining::{self, Refining};
 use crate::Result;
 use crate::files::deflation::{self, Stored};
@@ -20,7 +20,7 @@ use crate::record::Deflation;
 use crate::solver::round::{Cost, Round, as_problem};
 use crate::solver::strategy::{CLOVER_FIELD, Footprint, Settings, Sizes, Strategy, no_space};
 
-/// A restarted method, and the deflated one that follows it.
+/// A restarted method, and the deflated one that follows it. With a twisted mass, each works on Q Q†.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Family {
     /// Minres-DR and D-Minres on Q.
@@ -40,10 +40,6 @@ impl Family {
         let clover = if self == Self::Cgls { 3.0 } else { 2.0 } * CLOVER_FIELD;
         Footprint { setting_up: basis as f64, held: keep as f64, stored: keep, clover, ..Footprint::of_recurrence(8.0) }
     }
-
-    fn form(self) -> Form {
-        if self == Self::SquaredCg { Form::EvenOddSquared } else { Form::EvenOdd }
-    }
 }
 
 pub struct Deflated<T> {
@@ -57,11 +53,17 @@ pub struct Deflated<T> {
 
 impl<T: Precision> Deflated<T> {
     pub fn new(dirac: Arc<Dirac<T>>, family: Family, settings: Settings) -> Self {
+        // D-CGLS would square Q Q† again.
+        let family = if family == Family::Cgls && settings.action.twist != 0.0 { Family::SquaredCg } else { family };
         Self { dirac, family, settings, pairs: DeflationSpace::default(), summary: None }
     }
 
+    fn form(&self) -> Form {
+        if self.family == Family::SquaredCg { Form::EvenOddSquared } else { hermitian_form(&self.settings.action) }
+    }
+
     fn find_pairs(&mut self, round: &mut Round<'_, '_>) -> Result<()> {
-        let form = self.family.form();
+        let form = self.form();
         let cost = Cost::of_degree(form.matvecs());
         let Sizes { basis, keep, .. } = self.settings.sizes;
         // `refining` ends the cycles, not a tolerance.
@@ -128,7 +130,7 @@ impl<T: Precision> Strategy for Deflated<T> {
         if self.summary.is_none() {
             return self.find_pairs(round);
         }
-        let form = self.family.form();
+        let form = self.form();
         let a = &DiracOperator::new(&self.dirac, form);
         let cost = Cost::of_degree(form.matvecs());
         let sides = round.residuals(&self.dirac);
@@ -159,7 +161,7 @@ impl<T: Precision> Strategy for Deflated<T> {
 
     fn load(&mut self, stored: &Stored) -> Result<()> {
         let operator = |squared| if squared { "the squared operator (lan-dr)" } else { "the indefinite operator" };
-        let is_squared = self.family.form() == Form::EvenOddSquared;
+        let is_squared = self.form() == Form::EvenOddSquared;
         if stored.summary.multigrid.is_some() {
             return Err(stored.refuse("multigrid", self.name()));
         }

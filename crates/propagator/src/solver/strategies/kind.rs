@@ -22,7 +22,7 @@ impl Operators {
     /// Collective.
     pub fn new(gauge: &GaugeField, action: &Action, options: &SolverOptions) -> Result<Self> {
         let double = Arc::new(Dirac::new(gauge, action)?);
-        let single = if options.double { None } else { Some(Arc::new(Dirac::converted(&double, gauge, action))) };
+        let single = if options.double { None } else { Some(Arc::new(Dirac::converted(&double))) };
         Ok(Self { double, single })
     }
 }

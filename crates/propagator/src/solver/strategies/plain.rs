@@ -1,11 +1,13 @@
 //! The paper's baselines: Minres on Q, and CG or block CG on Q² y = r with e = Q y, whose residual is that of Q.
+//!
+//! With a twisted mass Q is not Hermitian, and all of them work on Q Q† y = r with e = Q† y.
 
 use std::sync::Arc;
 
 use compute::{readable, writable};
 use krylov::Solution;
 use krylov::dirac::{DiracOperator, Form};
-use lattice::{Buffer, Dirac, Precision};
+use lattice::{Action, Buffer, Dirac, Precision};
 use num_complex::Complex;
 
 use crate::Result;
@@ -46,7 +48,11 @@ impl<T: Precision> Strategy for Plain<T> {
     }
 
     fn correct(&mut self, round: &mut Round<'_, '_>) -> Result<()> {
-        let form = if self.recurrence == Recurrence::Minres { Form::EvenOdd } else { Form::EvenOddSquared };
+        let form = if self.recurrence == Recurrence::Minres {
+            hermitian_form(self.dirac.action())
+        } else {
+            Form::EvenOddSquared
+        };
         let a = &DiracOperator::new(&self.dirac, form);
         let cost = Cost::of_degree(form.matvecs());
         let sides = round.residuals(&self.dirac);
@@ -66,7 +72,12 @@ impl<T: Precision> Strategy for Plain<T> {
     }
 }
 
-/// Proposes the corrections that a solution for Q or Q² gives. The memory of `sides` may take them.
+/// Q if it is Hermitian, and else Q Q†.
+pub fn hermitian_form(action: &Action) -> Form {
+    if action.twist == 0.0 { Form::EvenOdd } else { Form::EvenOddSquared }
+}
+
+/// Proposes the corrections that a solution for Q or Q Q† gives. The memory of `sides` may take them.
 pub fn propose_from<T: Precision>(
     form: Form,
     round: &mut Round<'_, '_>,
@@ -76,7 +87,7 @@ pub fn propose_from<T: Precision>(
 ) {
     let mut corrections = solutions(solution);
     if form == Form::EvenOddSquared {
-        dirac.apply_even_odd(&corrections, &mut writable(&mut sides));
+        dirac.add_even_odd_adjoint(1.0, &corrections, 0.0, &mut writable(&mut sides));
         corrections = readable(&sides);
     }
     round.propose(dirac, &corrections, solution, Cost::of_degree(form.matvecs()));

@@ -1,0 +1,70 @@
+//! What the boundaries in time mean for a correlator.
+//!
+//! On a periodic lattice a meson is folded about Lt/2. Between open boundaries nothing is folded or wrapped: a
+//! correlator ends on the last slice before the boundary, and is NaN beyond.
+
+use std::ops::RangeInclusive;
+
+use super::statistics::{cosh_masses, log_masses};
+use crate::report::Report;
+use crate::{Pcac, Source};
+
+#[derive(Clone, Copy)]
+pub struct TimeAxis {
+    slices: usize,
+    is_open: bool,
+}
+
+impl TimeAxis {
+    pub fn of(report: &Report) -> Self {
+        let is_open = report.gauge.open_boundary || report.parameters.actions.iter().any(|action| action.open);
+        Self { slices: report.gauge.dims.extents()[3], is_open }
+    }
+
+    pub fn is_open(self) -> bool {
+        self.is_open
+    }
+
+    /// The last t at which a correlator from `source` has a meaning.
+    pub fn reach(self, source: &Source) -> usize {
+        if self.is_open { (self.slices - 2).saturating_sub(source.origin()[3]) } else { self.slices - 1 }
+    }
+
+    /// `series` without what lies beyond its reach.
+    pub fn cut(self, mut series: Vec<f64>, source: &Source) -> Vec<f64> {
+        series.iter_mut().skip(self.reach(source) + 1).for_each(|value| *value = f64::NAN);
+        series
+    }
+
+    /// The last t that has an effective mass, if some correlator has this `reach`.
+    pub fn last_mass(self, reach: usize) -> usize {
+        if self.is_open { reach.saturating_sub(1) } else { self.slices / 2 - 1 }
+    }
+
+    /// The default windows for mesons and for baryons, which drown in noise sooner.
+    pub fn default_windows(self, reach: usize) -> [RangeInclusive<usize>; 2] {
+        // The last third before a boundary feels it.
+        let (first, ends) = match self.is_open {
+            true => (reach / 3, [2 * reach / 3, reach / 2]),
+            false => (self.slices / 4, [self.slices / 2, 3 * self.slices / 8]),
+        };
+        let last = self.last_mass(reach);
+        ends.map(|end| first.min(last)..=end.min(last))
+    }
+
+    pub fn meson_masses(self, c: &[f64]) -> Vec<f64> {
+        if self.is_open { log_masses(c) } else { cosh_masses(c) }
+    }
+
+    pub fn baryon_masses(self, c: &[f64]) -> Vec<f64> {
+        log_masses(if self.is_open { c } else { &c[..=self.slices / 2] })
+    }
+
+    pub fn pcac_masses(self, axial: &[f64], pion: &[f64]) -> Vec<f64> {
+        let mass = Pcac::new(axial.to_vec(), pion.to_vec()).mass;
+        if self.is_open {
+            return mass;
+        }
+        (0..self.slices / 2).map(|t| 0.5 * (mass[t] + mass[(self.slices - t) % self.slices])).collect()
+    }
+}
