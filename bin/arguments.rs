@@ -16,7 +16,7 @@ pub fn numbers<T: FromStr, const N: usize>(text: &str) -> std::result::Result<[T
     parsed.and_then(|numbers| numbers.try_into().ok()).ok_or(format!("expected {N} numbers"))
 }
 
-fn clover_kind(text: &str) -> std::result::Result<CloverKind, &'static str> {
+pub fn clover_kind(text: &str) -> std::result::Result<CloverKind, &'static str> {
     text.trim().parse().map_err(|_| "use standard, exponential or thin")
 }
 
@@ -127,28 +127,38 @@ pub struct Operator {
 impl Operator {
     /// One for each κ or mass, and at least one.
     pub fn actions(&self) -> Result<Vec<Action>> {
-        let values = |lists: &[List]| lists.iter().flat_map(|list| list.0.clone()).collect::<Vec<_>>();
-        let kappas = values(&self.kappa);
-        if let Some(kappa) = kappas.iter().find(|kappa| !(kappa.is_finite() && **kappa > 0.0)) {
-            return Err(Failure::input(format!("kappa must be positive and finite, not {kappa}")));
-        }
-        let bare =
-            kappas.into_iter().map(Action::from_kappa).chain(values(&self.mass).into_iter().map(Action::from_mass));
-        let complete = |mut action: Action| {
-            [action.csw_space, action.csw_time] =
-                [self.csw_space, self.csw_time].map(|csw| csw.or(self.csw).unwrap_or(0.0));
-            action.xi0 = self.xi0;
-            action.nu = self.nu;
-            action.boundary = self.boundary;
-            action.links = self.links;
-            action.clover = self.clover;
-            action.twist = self.twist;
-            action.open = self.open;
-            action.cf = self.cf;
-            action.validate().map(|()| action)
-        };
-        let actions = bare.map(complete).collect::<lattice::Result<Vec<_>>>()?;
+        let actions: Vec<Action> = self.bare_actions()?.into_iter().map(|action| self.complete(action)).collect();
+        actions.iter().try_for_each(Action::validate)?;
         if actions.is_empty() { Err(Failure::usage("give the quark mass with --kappa or --mass")) } else { Ok(actions) }
+    }
+
+    /// Plain Wilson actions with each κ or mass.
+    pub fn bare_actions(&self) -> Result<Vec<Action>> {
+        let values = |lists: &[List]| lists.iter().flat_map(|list| list.0.clone()).collect::<Vec<_>>();
+        let of_masses = values(&self.mass).into_iter().map(Action::from_mass).map(Ok);
+        values(&self.kappa).into_iter().map(action_of_kappa).chain(of_masses).collect()
+    }
+
+    /// `action` with all that the flags say beside its mass.
+    pub fn complete(&self, mut action: Action) -> Action {
+        [action.csw_space, action.csw_time] =
+            [self.csw_space, self.csw_time].map(|csw| csw.or(self.csw).unwrap_or(0.0));
+        action.xi0 = self.xi0;
+        action.nu = self.nu;
+        action.boundary = self.boundary;
+        action.links = self.links;
+        action.clover = self.clover;
+        action.twist = self.twist;
+        action.open = self.open;
+        action.cf = self.cf;
+        action
+    }
+}
+
+pub fn action_of_kappa(kappa: f64) -> Result<Action> {
+    match kappa.is_finite() && kappa > 0.0 {
+        true => Ok(Action::from_kappa(kappa)),
+        false => Err(Failure::input(format!("kappa must be positive and finite, not {kappa}"))),
     }
 }
 

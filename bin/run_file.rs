@@ -119,7 +119,7 @@ pub fn pattern_in(folder: &Path, pattern: &str) -> std::path::PathBuf {
 
 /// `momentum = [1, 0, 0]` is one momentum, not three.
 fn is_one_momentum(name: &str, value: &DeValue<'_>) -> bool {
-    name == "momentum"
+    matches!(name, "momentum" | "transfer")
         && value.as_array().and_then(|items| items.first()).is_some_and(|item| item.get_ref().is_integer())
 }
 

@@ -5,6 +5,7 @@ mod bad_input;
 mod commands;
 mod docs;
 mod faults;
+mod hadrons;
 mod jobs;
 mod launchers;
 mod matrix;
@@ -145,10 +146,12 @@ fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
 /// Both reports hold the same physics.
 #[track_caller]
 fn assert_same_results(found: &Value, expected: &Value) {
-    for (list, keys) in [("propagators", ["mesons", "nucleon"]), ("noise", ["loops", "pion"])] {
-        let [found, expected] = [found, expected].map(|report| report[list].as_array().unwrap());
+    let lists: [(&str, &[&str]); 3] =
+        [("propagators", &["mesons", "nucleon"]), ("noise", &["loops", "pion"]), ("hadrons", &["values"])];
+    for (list, keys) in lists {
+        let [found, expected] = [found, expected].map(|report| report[list].as_array().cloned().unwrap_or_default());
         assert_eq!(found.len(), expected.len());
-        for (found, expected) in found.iter().zip(expected) {
+        for (found, expected) in found.iter().zip(&expected) {
             assert_eq!((&found["kappa"], &found["source"]), (&expected["kappa"], &expected["source"]));
             keys.iter().for_each(|key| assert_close(&numbers(&found[key]), &numbers(&expected[key]), 1e-7));
         }

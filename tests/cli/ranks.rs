@@ -238,3 +238,15 @@ fn every_action_and_a_fixed_gauge_on_ranks() {
         on_ranks(&sandbox, 2, 0, "verify four/g");
     }
 }
+
+#[test]
+fn hadrons_and_three_point_functions_on_ranks() {
+    use crate::hadrons::{JOB, assert_same_job};
+
+    let sandbox = Sandbox::with_field("4x4x4x8");
+    sandbox.ok(&format!("{JOB} --out one"));
+    for grid in ["2x1x1x2", "1x2x2x1"] {
+        on_ranks(&sandbox, 4, 0, &format!("{JOB} --ranks {grid} --out {grid}"));
+        assert_same_job(&sandbox, grid, "one");
+    }
+}

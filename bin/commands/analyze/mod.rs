@@ -1,5 +1,7 @@
 //! `quarkprop analyze`.
 
+mod charts;
+mod csv;
 mod page;
 mod tables;
 
@@ -18,16 +20,19 @@ pub struct Args {
     /// The folder under which the reports lie
     #[arg(value_name = "DIR")]
     folder: PathBuf,
-    /// Fit the effective masses at these t; each comes from slices t and t + 1 [default: Lt/4 to Lt/2 - 1]
+    /// Fit the effective masses at these t; each comes from slices t and t + 1 [default: chosen for each]
     #[arg(long, value_name = "FIRST:LAST", value_parser = parse_window)]
     fit: Option<RangeInclusive<usize>>,
-    /// The same for the nucleon [default: --fit, or else Lt/4 to 3 Lt/8]
+    /// The same for the nucleon and all other baryons [default: --fit]
     #[arg(long, value_name = "FIRST:LAST", value_parser = parse_window)]
     fit_nucleon: Option<RangeInclusive<usize>>,
+    /// Fit a three-point ratio with its sink at T from slice N to T - N [default: chosen for each]
+    #[arg(long, value_name = "N")]
+    fit_ratio: Option<usize>,
     /// Successive configurations in a jackknife bin
     #[arg(long, value_name = "N", default_value_t = 1)]
     bin: usize,
-    /// Where to write analysis.html, masses.csv and correlators.csv [default: DIR]
+    /// Where to write analysis.html and the CSV files [default: DIR]
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
 }
@@ -43,16 +48,14 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Exit> {
     options.bin = Some(args.bin);
     options.window = args.fit.clone();
     options.nucleon_window = args.fit_nucleon.clone();
+    options.ratio_margin = args.fit_ratio;
     let analysis = Analysis::of_folder(&args.folder, &options)?;
     terminal.print(tables::text(&analysis))?;
 
     let out = args.out.as_ref().unwrap_or(&args.folder);
     std::fs::create_dir_all(out).map_err(|error| Failure::in_file(out, error))?;
-    let files = [
-        ("masses.csv", tables::masses_csv(&analysis)),
-        ("correlators.csv", tables::correlators_csv(&analysis)),
-        ("analysis.html", page::html(&analysis, &args.folder.to_string_lossy())?),
-    ];
+    let mut files = csv::files(&analysis);
+    files.push(("analysis.html", page::html(&analysis, &args.folder.to_string_lossy())?));
     for (name, content) in files {
         AtomicFile::write(&out.join(name), World::single(), content.as_bytes())?;
         terminal.print(format_args!("wrote {}", out.join(name).display()))?;

@@ -1,30 +1,27 @@
 //! An analysis as one HTML page that needs no other file and no script.
 
 use html_escape::encode_text;
-use propagator::analysis::{Analysis, Channel, ChiralFit, Estimate};
+use propagator::analysis::{Analysis, Channel, Ratio};
 
-use super::tables;
+use super::charts::{
+    chiral_chart, convergence_chart, correlator_chart, effective_mass_chart, eigenvalue_chart, ratio_chart,
+};
+use super::csv::components;
+use super::tables::{self, Table};
 use crate::exit::Result;
-use crate::plot::{Chart, Series};
 
 const STYLE: &str = "body{font-family:sans-serif;max-width:1320px;margin:2em auto;padding:0 1em;color:#222}\
     table{border-collapse:collapse}td,th{padding:.2em 1em;text-align:left;border-bottom:1px solid #ddd}\
     svg{max-width:100%;height:auto;vertical-align:top}";
 
 pub fn html(analysis: &Analysis, title: &str) -> Result<String> {
-    let row = |tag: &str, cells: &[String]| {
-        format!(
-            "<tr>{}</tr>\n",
-            cells.iter().map(|cell| format!("<{tag}>{}</{tag}>", encode_text(cell))).collect::<String>()
-        )
-    };
     let mut page = format!(
         "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\"><title>{0}</title><style>{STYLE}</style></head><body>\n\
-         <h1>{0}</h1>\n<p>{1}</p>\n<h2>Masses in lattice units</h2>\n<table>\n{2}{3}</table>\n",
+         <h1>{0}</h1>\n<p>{1}</p>\n<h2>Masses in lattice units</h2>\n{2}<p>{3}</p>\n",
         encode_text(title),
         encode_text(&tables::overview(analysis)),
-        row("th", &tables::MASS_HEADINGS.map(String::from)),
-        tables::mass_rows(analysis).iter().map(|cells| row("td", cells)).collect::<String>(),
+        table(&tables::masses(analysis)),
+        tables::refusal(analysis).unwrap_or_default(),
     );
     for (fit, sentence) in analysis.chiral_fits.iter().zip(tables::chiral_lines(analysis)) {
         page += &format!("<p>{}.</p>\n{}", encode_text(&sentence), chiral_chart(fit).to_svg()?);
@@ -40,6 +37,8 @@ pub fn html(analysis: &Analysis, title: &str) -> Result<String> {
             page += &effective_mass_chart(&[pcac]).to_svg()?;
         }
     }
+    page += &hadron_sections(&analysis.hadrons)?;
+    page += &ratio_sections(analysis)?;
     page += "<h2>The solver</h2>\n";
     page += &convergence_chart(analysis).to_svg()?;
     page += &match eigenvalue_chart(analysis) {
@@ -51,101 +50,59 @@ pub fn html(analysis: &Analysis, title: &str) -> Result<String> {
     Ok(page + "</body></html>\n")
 }
 
-fn by_time(estimates: &[Estimate]) -> impl Iterator<Item = (f64, f64, f64)> {
-    estimates.iter().enumerate().map(|(t, estimate)| (t as f64, estimate.value, estimate.error))
+fn table(rows: &Table) -> String {
+    let row = |(number, cells): (usize, &Vec<String>)| {
+        let tag = if number == 0 { "th" } else { "td" };
+        let cells: String = cells.iter().map(|cell| format!("<{tag}>{}</{tag}>", encode_text(cell))).collect();
+        format!("<tr>{cells}</tr>\n")
+    };
+    format!("<table>\n{}</table>\n", rows.iter().enumerate().map(row).collect::<String>())
 }
 
-fn correlator_chart(channels: &[&Channel]) -> Chart<'static> {
-    let hadrons = channels.iter().filter(|channel| channel.name != "pcac").enumerate();
-    let series = hadrons.map(|(i, channel)| {
-        Series::scatter(&channel.name, i, by_time(&channel.correlator).map(|(t, c, error)| (t, c.abs(), error)))
-    });
-    Chart { title: "Correlators", x_label: "t", y_label: "|C(t)|", is_logarithmic: true, series: series.collect() }
-}
-
-fn effective_mass_chart(channels: &[&Channel]) -> Chart<'static> {
-    let mut series = Vec::new();
-    for (i, channel) in channels.iter().enumerate() {
-        // A point whose error is as large as itself would only stretch the axis.
-        let points =
-            by_time(&channel.effective_mass).skip(1).filter(|&(_, mass, error)| error.is_nan() || error < mass.abs());
-        series.push(Series::scatter(&channel.name, i, points));
-        for (window, mass) in channel
-            .fit
-            .iter()
-            .flat_map(|(window, fit)| [-1.0, 0.0, 1.0].map(|n| (window, fit.value + n * fit.error.max(0.0))))
-        {
-            series.push(Series::line(
-                "",
-                i,
-                [(*window.start() as f64 - 0.3, mass), (*window.end() as f64 + 0.3, mass)],
-            ));
+fn hadron_sections(hadrons: &[Channel]) -> Result<String> {
+    /// More would hide each other.
+    const PER_CHART: usize = 4;
+    let mut fitted: Vec<&Channel> = hadrons.iter().filter(|channel| channel.fit.is_some()).collect();
+    fitted.sort_by_key(|channel| (&channel.source, channel.momentum != [0; 3], channel.momentum));
+    let mut sections = String::new();
+    for group in fitted.chunk_by(|a, b| (&a.source, a.momentum) == (&b.source, b.momentum)) {
+        let Channel { source, momentum, .. } = group[0];
+        sections += &format!("<h2>Hadrons, {} source, momentum {momentum:?}</h2>\n", encode_text(source));
+        // Each chart takes its share from the lightest to the heaviest.
+        let mut by_mass = group.to_vec();
+        let mass = |channel: &Channel| channel.fit.as_ref().map_or(0.0, |(_, mass)| mass.value);
+        by_mass.sort_by(|a, b| mass(a).total_cmp(&mass(b)));
+        let charts = by_mass.len().div_ceil(PER_CHART);
+        for first in 0..charts {
+            let share: Vec<&Channel> = by_mass.iter().skip(first).step_by(charts).copied().collect();
+            sections += &effective_mass_chart(&share).to_svg()?;
         }
     }
-    Chart { title: "Effective masses and plateau fits", x_label: "t", y_label: "a m", is_logarithmic: false, series }
+    Ok(sections)
 }
 
-fn chiral_chart(fit: &ChiralFit) -> Chart<'static> {
-    let points = fit.points.iter().map(|(kappa, square)| (kappa.recip(), square.value, square.error));
-    let ends = points.clone().map(|point| point.0).chain([fit.critical_kappa.value.recip()]);
-    let series = vec![
-        Series::scatter("measured", 0, points),
-        Series::line("linear fit", 1, ends.map(|x| (x, fit.intercept + fit.slope * x))),
-    ];
-    Chart { title: "Squared pion mass", x_label: "1/κ", y_label: "(a m)²", is_logarithmic: false, series }
-}
-
-/// The first and the last column of each κ, on the first configuration.
-fn convergence_chart(analysis: &Analysis) -> Chart<'static> {
-    let report = &analysis.reports[0];
-    let mut series = Vec::new();
-    for kappa in report.parameters.actions.iter().map(lattice::Action::kappa) {
-        let propagators =
-            report.propagators.iter().filter(|entry| entry.kappa == kappa).flat_map(|entry| &entry.solves);
-        let mut solves = propagators
-            .chain(report.noise.iter().filter(|entry| entry.kappa == kappa).flat_map(|entry| &entry.solves))
-            .take(12);
-        for (which, solve) in [("first", solves.next()), ("last", solves.last())]
-            .into_iter()
-            .filter_map(|(which, solve)| Some((which, solve?)))
-        {
-            let points = solve.history.iter().map(|&(matvecs, residual)| (matvecs as f64, residual));
-            series.push(Series::line(format!("κ = {kappa}, {which} column, {}", solve.method), series.len(), points));
-        }
-    }
-    Chart {
-        title: "Convergence on the first configuration",
-        x_label: "matvecs",
-        y_label: "residual",
-        is_logarithmic: true,
-        series,
-    }
-}
-
-fn eigenvalue_chart(analysis: &Analysis) -> Chart<'static> {
-    const SHOWN: usize = 10;
-    let mut series = Vec::new();
-    for (i, kappa) in analysis.reports[0].parameters.actions.iter().map(lattice::Action::kappa).enumerate() {
-        let mut points = Vec::new();
-        for (number, report) in (1..).zip(&analysis.reports) {
-            for space in report.deflation.iter().filter(|space| space.kappa == kappa) {
-                let size = |value: &f64| if space.squared { value.abs().sqrt() } else { value.abs() };
-                points.extend(
-                    space
-                        .eigenvalues
-                        .iter()
-                        .take(SHOWN)
-                        .map(|value| (f64::from(number) + 0.12 * i as f64, size(value), 0.0)),
-                );
+fn ratio_sections(analysis: &Analysis) -> Result<String> {
+    const TRANSFERS_SHOWN: usize = 6;
+    let charges = tables::charges(analysis);
+    let mut sections = charges.map(|charges| format!("<h2>Bare charges</h2>\n{}", table(&charges))).unwrap_or_default();
+    for group in analysis.ratios.chunk_by(|a, b| (&a.hadron, &a.source, a.sink) == (&b.hadron, &b.source, b.sink)) {
+        // The last line is the nucleon's u − d, or the pion's only one.
+        let Ratio { hadron, source, sink, line, .. } = &group[group.len() - 1];
+        let projector = sink.projector.map(|projector| format!(", {projector}")).unwrap_or_default();
+        let title = format!(
+            "{hadron}, line {line}, {source} source, sink at {}{projector}, momentum {:?}",
+            sink.time, sink.momentum
+        );
+        sections += &format!("<h2>{}</h2>\n", encode_text(&title));
+        let ratios = || group.iter().filter(|ratio| ratio.line == *line);
+        let charges = ratio_chart("Charges", ratios().filter_map(|ratio| Some((ratio.charge()?.into(), ratio))));
+        let densities = ratios().filter(|ratio| ratio.current == 19 && !ratio.is_imaginary).take(TRANSFERS_SHOWN);
+        let densities = densities.map(|ratio| (format!("q = {}", components(ratio.transfer)), ratio));
+        for chart in [charges, ratio_chart("The conserved current along t", densities)] {
+            if !chart.series.is_empty() {
+                sections += &chart.to_svg()?;
             }
         }
-        series.extend((!points.is_empty()).then(|| Series::scatter(format!("κ = {kappa}"), i, points)));
     }
-    Chart {
-        title: "Low eigenvalues of γ5 × the even-odd operator",
-        x_label: "configuration",
-        y_label: "|λ|",
-        is_logarithmic: false,
-        series,
-    }
+    Ok(sections)
 }

@@ -1,8 +1,13 @@
-//! An analysis as rows: for the terminal, for the page, and as CSV.
+//! An analysis as rows: for the terminal and for the page.
 
-use propagator::analysis::{Analysis, Channel, Estimate};
+use std::ops::RangeInclusive;
 
-pub const MASS_HEADINGS: [&str; 6] = ["kappa", "source", "channel", "momentum", "window", "mass"];
+use propagator::analysis::{Analysis, Channel, CorrelatedFit, Estimate, Ratio};
+
+use super::csv::components;
+
+/// Headings, and then the rows.
+pub type Table = Vec<Vec<String>>;
 
 /// As in `0.4231(57)`.
 pub fn with_error(Estimate { value, error, .. }: Estimate) -> String {
@@ -25,21 +30,50 @@ pub fn overview(analysis: &Analysis) -> String {
     format!("{count} configuration(s) of {dims}, {errors}, plaquette {}", with_error(analysis.plaquette))
 }
 
-pub fn mass_rows(analysis: &Analysis) -> Vec<[String; 6]> {
+/// With the columns of a fit after the `keys`.
+fn table(keys: &[&str], value: &str, rows: impl Iterator<Item = Vec<String>>) -> Table {
+    let headings = [keys, &["window", value, "correlated", "chi2/dof", "shrunk"]].concat();
+    [headings.into_iter().map(String::from).collect()].into_iter().chain(rows).collect()
+}
+
+fn fit_cells(window: &RangeInclusive<usize>, value: Estimate, correlated: Option<CorrelatedFit>) -> Vec<String> {
+    let correlated = correlated.map_or(["-", "", ""].map(String::from), |fit| {
+        [with_error(fit.value), format!("{:.2}", fit.chi_squared_per_dof), format!("{:.0}%", 100.0 * fit.shrinkage)]
+    });
+    [format!("{}:{}", window.start(), window.end()), with_error(value)].into_iter().chain(correlated).collect()
+}
+
+pub fn masses(analysis: &Analysis) -> Table {
     let row = |channel: &Channel| {
         let (window, mass) = channel.fit.as_ref()?;
-        let momentum = channel.momentum.map(|p| p.to_string()).join(",");
-        let window = format!("{}:{}", window.start(), window.end());
-        Some([
-            channel.kappa.to_string(),
-            channel.source.clone(),
-            channel.name.clone(),
-            momentum,
-            window,
-            with_error(*mass),
-        ])
+        let keys =
+            vec![channel.kappa.to_string(), channel.source.clone(), channel.name.clone(), components(channel.momentum)];
+        Some([keys, fit_cells(window, *mass, channel.correlated)].concat())
     };
-    analysis.channels.iter().filter_map(row).collect()
+    table(
+        &["kappa", "source", "channel", "momentum"],
+        "mass",
+        analysis.channels.iter().chain(&analysis.hadrons).filter_map(row),
+    )
+}
+
+pub fn charges(analysis: &Analysis) -> Option<Table> {
+    let row = |ratio: &Ratio| {
+        let Ratio { hadron, source, sink, line, .. } = ratio;
+        let keys =
+            vec![hadron.clone(), source.clone(), sink.time.to_string(), line.to_string(), ratio.charge()?.into()];
+        Some([keys, fit_cells(&ratio.window, ratio.plateau, ratio.correlated)].concat())
+    };
+    let rows = analysis.ratios.iter().filter_map(row);
+    Some(table(&["hadron", "source", "sink", "line", "charge"], "bare value", rows)).filter(|table| table.len() > 1)
+}
+
+/// Why some rows have no correlated fit, if so.
+pub fn refusal(analysis: &Analysis) -> Option<String> {
+    let mut channels = analysis.channels.iter().chain(&analysis.hadrons);
+    channels.any(|channel| channel.fit.is_some() && channel.correlated.is_none()).then(|| {
+        "A correlated fit needs two points, at least eight bins, and more bins than points; a dash marks where it is refused.".into()
+    })
 }
 
 pub fn chiral_lines(analysis: &Analysis) -> impl Iterator<Item = String> {
@@ -53,42 +87,22 @@ pub fn chiral_lines(analysis: &Analysis) -> impl Iterator<Item = String> {
 }
 
 pub fn text(analysis: &Analysis) -> String {
-    let rows = [vec![MASS_HEADINGS.map(String::from)], mass_rows(analysis)].concat();
-    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0) + 2;
-    let line = |row: &[String; 6]| {
-        (0..6).map(|i| format!("{:1$}", row[i], width(i))).collect::<String>().trim_end().to_string()
+    let chiral: Vec<String> = chiral_lines(analysis).collect();
+    let parts = [
+        Some(overview(analysis)),
+        Some(aligned(&masses(analysis))),
+        charges(analysis).as_ref().map(aligned),
+        refusal(analysis),
+        Some(chiral.join("\n")),
+    ];
+    parts.into_iter().flatten().collect::<Vec<_>>().join("\n\n")
+}
+
+fn aligned(table: &Table) -> String {
+    let width = |column: usize| table.iter().map(|row| row[column].chars().count()).max().unwrap_or(0) + 2;
+    let widths: Vec<usize> = (0..table[0].len()).map(width).collect();
+    let line = |row: &Vec<String>| {
+        row.iter().zip(&widths).map(|(cell, width)| format!("{cell:width$}")).collect::<String>().trim_end().to_string()
     };
-    let lines = [overview(analysis), String::new()].into_iter().chain(rows.iter().map(line));
-    lines.chain([String::new()]).chain(chiral_lines(analysis)).collect::<Vec<_>>().join("\n")
-}
-
-/// The columns that name a channel. A source always starts with its kind, so a spreadsheet never takes it for a formula.
-fn key(channel: &Channel) -> String {
-    let [x, y, z] = channel.momentum;
-    format!("{},\"{}\",{},{x},{y},{z}", channel.kappa, channel.source.replace('"', "\"\""), channel.name)
-}
-
-/// Two cells, empty where a number is undefined.
-fn cells(estimate: Option<&Estimate>) -> String {
-    let numbers = estimate.map_or([f64::NAN; 2], |estimate| [estimate.value, estimate.error]);
-    numbers.map(|number| if number.is_finite() { format!("{number:e}") } else { String::new() }).join(",")
-}
-
-pub fn masses_csv(analysis: &Analysis) -> String {
-    let row = |channel: &Channel| {
-        let (window, mass) = channel.fit.as_ref()?;
-        Some(format!("{},{},{},{}\n", key(channel), window.start(), window.end(), cells(Some(mass))))
-    };
-    "kappa,source,channel,px,py,pz,first,last,mass,error\n".to_string()
-        + &analysis.channels.iter().filter_map(row).collect::<String>()
-}
-
-pub fn correlators_csv(analysis: &Analysis) -> String {
-    let mut csv = "kappa,source,channel,px,py,pz,t,value,error,effective_mass,effective_mass_error\n".to_string();
-    for channel in &analysis.channels {
-        for (t, value) in channel.correlator.iter().enumerate() {
-            csv += &format!("{},{t},{},{}\n", key(channel), cells(Some(value)), cells(channel.effective_mass.get(t)));
-        }
-    }
-    csv
+    table.iter().map(line).collect::<Vec<_>>().join("\n")
 }

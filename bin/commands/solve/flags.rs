@@ -7,8 +7,9 @@ use clap::parser::ValueSource;
 use clap::{ArgMatches, ValueHint};
 use krylov::Reorthogonalization;
 use lattice::{Gauge, LinkSmearing, World};
-use propagator::{Bytes, Job, Method, Momentum, Parameters, Shard, Source, Steps};
+use propagator::{Bytes, Job, Method, Momentum, Parameters, Shard, Source, Steps, ThreePoint};
 
+use super::quarks::{HadronFlag, QuarkFlag, set_actions, set_hadrons};
 use crate::arguments::{GaugeFlags, Operator, gauge_condition, numbers, read_text};
 use crate::exit::{Failure, Result};
 use crate::run_file;
@@ -34,6 +35,8 @@ pub struct Args {
     operator: Operator,
     #[command(flatten)]
     sources: Sources,
+    #[command(flatten)]
+    hadrons: Hadrons,
     #[command(flatten)]
     solver: Solver,
     #[command(flatten)]
@@ -70,6 +73,28 @@ struct Sources {
     /// Also give the correlators at this momentum, in units of 2 pi/L. Repeatable
     #[arg(long, value_name = "PX,PY,PZ", allow_hyphen_values = true, value_parser = numbers::<i32, 3>)]
     momentum: Vec<Momentum>,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Hadrons of several quarks; each flag is repeatable")]
+struct Hadrons {
+    /// A named quark, in place of --kappa, as in l:kappa=0.135,csw=1.7. Its keys are flags of the operator, and those
+    /// give what it leaves out
+    #[arg(long, value_name = "NAME:KEY=VALUE,...")]
+    quark: Vec<QuarkFlag>,
+    /// A hadron of named quarks, or all. The kinds are
+    ///   meson:A,B   sigma:U,S   xi:U,S   lambda:U,S   sigma-star:U,S   xi-star:U,S
+    ///   nucleon:U   delta:U   omega:S
+    #[arg(long, value_name = "KIND:QUARK[,QUARK]", verbatim_doc_comment)]
+    hadron: Vec<HadronFlag>,
+    /// Three-point functions through sinks that count from the source:
+    ///   pion:QUARK,sink=T[,T...][,momentum=PX,PY,PZ]
+    ///   nucleon:QUARK,sink=T[,T...][,momentum=PX,PY,PZ][,projector=unpolarised|polarised|mixed]
+    #[arg(long, value_name = "KIND:QUARK,sink=T,...", verbatim_doc_comment)]
+    three_point: Vec<ThreePoint>,
+    /// A momentum of their currents, beside zero
+    #[arg(long, value_name = "PX,PY,PZ", allow_hyphen_values = true, value_parser = numbers::<i32, 3>)]
+    transfer: Vec<Momentum>,
 }
 
 #[derive(clap::Args)]
@@ -149,17 +174,17 @@ fn spatial_stout(text: &str) -> std::result::Result<Steps, &'static str> {
 
 /// Whether the command line sets the run file's key `id`, or one that stands in for it.
 pub fn is_overridden(id: &str, given: &ArgMatches) -> bool {
-    let rival = match id {
-        "kappa" => "mass",
-        "mass" => "kappa",
-        "gauge" => "gauge_list",
-        "gauge_list" => "gauge",
-        "ape" => "smear_links",
-        "smear_links" => "ape",
-        "csw_space" | "csw_time" => "csw",
-        _ => id,
+    let rivals: &[&str] = match id {
+        "kappa" => &["mass", "quark"],
+        "mass" => &["kappa", "quark"],
+        "gauge" => &["gauge_list"],
+        "gauge_list" => &["gauge"],
+        "ape" => &["smear_links"],
+        "smear_links" => &["ape"],
+        "csw_space" | "csw_time" => &["csw"],
+        _ => &[],
     };
-    [id, rival].into_iter().any(|id| given.value_source(id) == Some(ValueSource::CommandLine))
+    rivals.iter().chain([&id]).any(|id| given.value_source(id) == Some(ValueSource::CommandLine))
 }
 
 impl Args {
@@ -176,9 +201,12 @@ impl Args {
     }
 
     pub fn into_job(self, world: World) -> Result<Job> {
-        let Self { sources, solver, output, .. } = &self;
+        let Self { sources, hadrons, solver, output, .. } = &self;
         let mut parameters = Parameters::default();
-        parameters.actions = self.operator.actions()?;
+        set_actions(&mut parameters, &self.operator, &hadrons.quark)?;
+        set_hadrons(&mut parameters, &hadrons.hadron)?;
+        parameters.three_points.clone_from(&hadrons.three_point);
+        parameters.transfers.clone_from(&hadrons.transfer);
         parameters.sources = sources.source.iter().map(with_absolute_path).collect();
         parameters.smear = sources.smear;
         parameters.ape = sources.ape;

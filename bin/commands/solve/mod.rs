@@ -1,6 +1,7 @@
 //! `quarkprop solve`.
 
 mod flags;
+mod quarks;
 mod summary;
 
 use std::ops::ControlFlow;

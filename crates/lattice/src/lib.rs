@@ -47,6 +47,9 @@ pub use ranks::world::World;
 #[doc(hidden)]
 pub mod internal {
     pub use crate::dirac::Compiled;
+    pub use crate::dirac::currents::{CURRENTS, CurrentSums};
+    pub use crate::fields::algebra::{Algebra, Complex, Matrix, lane_of, set_lane};
+    pub use crate::fields::gamma::GAMMAS;
     pub use crate::fields::norms::total_norm;
     pub use crate::fields::random::keyed_rng;
     pub use crate::io::atomic::{AtomicFile, sync_folder_of};

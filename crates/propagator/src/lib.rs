@@ -15,7 +15,8 @@
 //!
 //! A [`Job`] is written in the same public calls. [`Source::prepare`] makes right-hand sides, with any
 //! [`QuarkSmearing`]. [`Solver::solve_watched`] takes guesses and a watcher. A [`Propagator`] can be made, read,
-//! written, smeared and contracted, and [`NoiseSums`] contracts noise.
+//! written, smeared and contracted, alone or with another. A [`SequentialSource`] leads to three-point functions, and
+//! [`NoiseSums`] contracts noise.
 //!
 //! A residual is always ‖b − M x‖/‖b‖ of the full system, recomputed in `f64`. A matvec is one application of the
 //! even-odd operator, or of M, to one vector. The crate prints nothing; it logs through `tracing`, with
@@ -27,25 +28,32 @@ mod contract;
 mod eigen;
 mod error;
 mod files;
+mod hadron;
 mod job;
 mod memory;
 mod momentum;
 mod periodic;
 mod propagator;
 mod record;
+mod settings;
+mod sink;
 mod slices;
 mod smearing;
 mod solver;
 mod source;
 
 pub use bytes::Bytes;
-pub use contract::{Correlators, NoiseSums, Pcac};
+pub use contract::{Correlators, HadronValues, NoiseSums, Pcac, SequentialSource};
 pub use eigen::{EigenOptions, Eigenpairs};
 pub use error::{Error, Result};
 pub use files::{FileFormat, WriteOptions};
-pub use job::{Job, Parameters, Plan, Shard, Status, Task, Verification, report, verify};
+pub use hadron::{Hadron, HadronKind, Quark};
+pub use job::{Job, Parameters, Plan, Shard, StageOutline, Status, Task, Verification, report, verify};
 pub use momentum::Momentum;
 pub use propagator::Propagator;
+#[doc(hidden)]
+pub use settings::split_settings;
+pub use sink::{Line, Projector, Sink, ThreePoint};
 pub use smearing::{QuarkSmearing, Steps};
 pub use solver::{Method, Progress, Resources, RightHandSide, Solved, Solver, SolverOptions};
 pub use source::{Noise, PreparedSource, Source};

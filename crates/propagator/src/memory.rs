@@ -6,9 +6,12 @@ use lattice::World;
 
 use crate::{Bytes, Error, Result};
 
-/// The bytes on each site of a gauge field and of a quark field.
+/// The program with its stacks and buffers.
+pub(crate) const PROCESS: usize = 12 << 20;
+/// The bytes on each site of a gauge field, a quark field and a propagator.
 pub(crate) const GAUGE_FIELD: usize = size_of::<[lattice::Su3; 4]>();
 pub(crate) const SPINOR_FIELD: usize = size_of::<lattice::Spinor>();
+pub(crate) const PROPAGATOR: usize = 12 * SPINOR_FIELD;
 
 impl Bytes {
     /// Collective: what each rank may use by default. That is nine tenths of the machine's or the cgroup's memory,

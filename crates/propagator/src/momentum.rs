@@ -11,3 +11,9 @@ pub type Momentum = [i32; 3];
 pub(crate) fn plane_wave(p: Momentum, x: Coords, dims: Dims) -> Complex64 {
     Complex64::cis(TAU * (0..3).map(|k| f64::from(p[k]) * x[k] as f64 / dims.extents()[k] as f64).sum::<f64>())
 }
+
+/// Zero, and then each of the others once.
+pub(crate) fn with_zero_first(momenta: &[Momentum]) -> Vec<Momentum> {
+    let mut seen = std::collections::HashSet::new();
+    [[0; 3]].iter().chain(momenta).copied().filter(|&p| seen.insert(p)).collect()
+}

@@ -99,6 +99,14 @@ impl Propagator {
         self.columns.iter().flat_map(SpinorField::slice_norms).all(|norm| norm == 0.0 || range.contains(&norm))
     }
 
+    /// What takes the boundary phases out at one of this rank's sites. It gives the periodic field in space, and
+    /// continues it in time where the site lies before the source.
+    pub(crate) fn unwinding_phase(&self, index: usize) -> Complex64 {
+        let x = self.lattice().region().coords(index);
+        let in_time = if x[3] < self.source.origin()[3] { self.action.boundary_phase(3) } else { Complex64::ONE };
+        in_time * self.twist().phase(x, self.lattice().dims()).conj()
+    }
+
     pub(crate) fn twist(&self) -> Twist {
         Twist::new(&self.action, self.source.origin())
     }

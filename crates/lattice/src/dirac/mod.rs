@@ -4,6 +4,7 @@ mod action;
 mod block;
 mod clover;
 mod compact;
+pub(crate) mod currents;
 mod diagonal;
 pub(crate) mod kernel;
 mod neumann;

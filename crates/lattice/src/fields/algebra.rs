@@ -3,21 +3,23 @@
 //! Colours are spelt out and nothing here takes a closure: a closure that is not inlined would be compiled without
 //! the instruction set.
 
+use bytemuck::{Pod, cast_slice, cast_slice_mut};
 use compute::Real;
 use compute::simd::{Lanes, Shuffle, Storage};
 
+use crate::Complex64;
 use crate::fields::gamma::GAMMA;
 
 /// Real part, imaginary part.
-pub(crate) type Complex<V> = [V; 2];
-pub(crate) type Colour<V> = [Complex<V>; 3];
-pub(crate) type Spinor<V> = [Colour<V>; 4];
+pub type Complex<V> = [V; 2];
+pub type Colour<V> = [Complex<V>; 3];
+pub type Spinor<V> = [Colour<V>; 4];
 /// Two spins.
-pub(crate) type Half<V> = [Colour<V>; 2];
+pub type Half<V> = [Colour<V>; 2];
 /// A colour matrix, by rows.
-pub(crate) type Matrix<V> = [Colour<V>; 3];
+pub type Matrix<V> = [Colour<V>; 3];
 /// A compressed Hermitian matrix, as `dirac::clover` describes it.
-pub(crate) type Block<V> = [[V; 6]; 6];
+pub type Block<V> = [[V; 6]; 6];
 
 /// `[f(0), f(1), f(2)]` without the closure.
 macro_rules! unrolled {
@@ -42,7 +44,24 @@ macro_rules! unrolled {
 pub(crate) use unrolled as colours;
 pub(crate) use unrolled;
 
-pub(crate) trait Algebra<T: Real>: Lanes<T> {
+/// Sets one lane of all the vectors that `wide` is made of.
+#[inline(always)]
+pub fn set_lane<L: Lanes<f64>, A: Pod>(wide: &mut A, lane: usize, values: &[f64]) {
+    let numbers: &mut [f64] = cast_slice_mut(std::slice::from_mut(wide));
+    for (vector, &value) in numbers.chunks_exact_mut(L::COUNT).zip(values) {
+        vector[lane % L::COUNT] = value;
+    }
+}
+
+/// One lane of a complex vector.
+#[inline(always)]
+pub fn lane_of<L: Lanes<f64>>(z: &Complex<L::Vector>, lane: usize) -> Complex64 {
+    let numbers: &[f64] = cast_slice(z);
+    Complex64::new(numbers[lane], numbers[L::COUNT + lane])
+}
+
+#[doc(hidden)]
+pub trait Algebra<T: Real>: Lanes<T> {
     /// a + iⁿ b.
     #[inline(always)]
     fn add_times_i_power(self, a: Complex<Self::Vector>, n: usize, b: Complex<Self::Vector>) -> Complex<Self::Vector> {
@@ -110,6 +129,16 @@ pub(crate) trait Algebra<T: Real>: Lanes<T> {
     ) -> Complex<Self::Vector> {
         let c = self.add_scaled(c, a[0], b);
         [self.add_product(c[0], a[1], b[1]), self.sub_product(c[1], a[1], b[0])]
+    }
+
+    /// Σ ā b.
+    #[inline(always)]
+    fn inner(self, a: &[Complex<Self::Vector>], b: &[Complex<Self::Vector>]) -> Complex<Self::Vector> {
+        let mut sum = [self.splat(T::zero()); 2];
+        for (&a, &b) in a.iter().zip(b) {
+            sum = self.add_conjugate_times(sum, a, b);
+        }
+        sum
     }
 
     #[inline(always)]

@@ -20,6 +20,17 @@ pub(crate) const GAMMA: [Gamma; 4] = [
     Gamma { column: [2, 3, 0, 1], power_of_i: [0, 0, 0, 0] },
 ];
 
+/// Γ(n) by n.
+pub const GAMMAS: [Gamma; 16] = {
+    let mut all = [Gamma::new(0); 16];
+    let mut n = 0;
+    while n < 16 {
+        all[n] = Gamma::new(n);
+        n += 1;
+    }
+    all
+};
+
 impl Gamma {
     /// Γ(n): the product of the γ_μ whose bit μ is set in `n`, x leftmost. Γ(15) is γ5.
     pub const fn new(n: usize) -> Self {

@@ -7,14 +7,15 @@ use walkdir::WalkDir;
 
 use super::time::TimeAxis;
 use crate::report::{self, Report};
-use crate::{Error, Result};
+use crate::{Error, Result, Source};
 
 /// How the results were computed and stored makes no difference to them, except for the tolerance.
 const IRRELEVANT: [&str; 4] = ["solver", "write", "write_single", "save_deflation"];
 const MAX_DEPTH: usize = 9;
 
-/// The reports under `folder`, at least one, in the order of the numbers in their folders' names.
-pub fn read(folder: &Path) -> Result<Vec<Report>> {
+/// The reports under `folder`, at least one, in the order of the numbers in their folders' names, and
+/// those folders.
+pub fn read(folder: &Path) -> Result<(Vec<Report>, Vec<PathBuf>)> {
     let mut paths = find(folder)?;
     paths.sort_by_cached_key(|path| with_padded_numbers(&path.to_string_lossy()));
     let reports = paths.iter().map(|path| Report::read(path)).collect::<Result<Vec<_>>>()?;
@@ -49,7 +50,7 @@ pub fn read(folder: &Path) -> Result<Vec<Report>> {
         };
         return Err(Error::file(path, problem));
     }
-    Ok(reports)
+    Ok((reports, paths.iter().map(|path| path.with_file_name("")).collect()))
 }
 
 fn find(folder: &Path) -> Result<Vec<PathBuf>> {
@@ -77,4 +78,24 @@ fn with_padded_numbers(name: &str) -> Vec<u8> {
     let runs = name.as_bytes().chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit());
     let padding = |run: &[u8]| if run[0].is_ascii_digit() { 20usize.saturating_sub(run.len()) } else { 0 };
     runs.flat_map(|run| std::iter::repeat_n(b'0', padding(run)).chain(run.iter().copied())).collect()
+}
+
+/// Sources of one kind have the same expectation value.
+pub fn kind(source: &Source) -> String {
+    match source {
+        Source::Point(_) => "point".into(),
+        Source::Wall(_) => "wall".into(),
+        Source::Momentum(_, [x, y, z]) => format!("momentum {x},{y},{z}"),
+        Source::Noise(noise) => format!("z{}", noise.roots),
+        _ => source.to_string(),
+    }
+}
+
+pub fn distinct<V: PartialEq>(values: impl Iterator<Item = V>) -> Vec<V> {
+    values.fold(Vec::new(), |mut seen, value| {
+        if !seen.contains(&value) {
+            seen.push(value);
+        }
+        seen
+    })
 }

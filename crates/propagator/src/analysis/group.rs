@@ -1,14 +1,13 @@
 //! The channels of one κ and one kind of source: their means over the ensemble, and their fits.
 
-use std::ops::RangeInclusive;
-
 use lattice::Complex64;
 
 use super::Channel;
+use super::fit::{MassWindow, Series, correlated_fit};
 use super::statistics::{Jackknife, mean_of_known};
 use super::time::TimeAxis;
-use crate::report::{PropagatorReport, Report};
-use crate::{Correlators, Error, Result};
+use crate::report::{HadronReport, PropagatorReport, Report};
+use crate::{Correlators, Error, HadronValues, Result};
 
 /// What a group's channels are called by.
 pub struct Label<'a> {
@@ -24,8 +23,6 @@ pub struct Group<'a, E> {
     bin: usize,
     pub time: TimeAxis,
 }
-
-type Series = Jackknife<Vec<f64>>;
 
 impl<'a, E> Group<'a, E> {
     pub fn new(
@@ -53,7 +50,16 @@ impl<'a, E> Group<'a, E> {
         let kappa = self.kappa;
         let source = self.source.into();
         let name = name.into();
-        Channel { kappa, source, name, momentum, correlator: mean.estimates(), effective_mass: Vec::new(), fit: None }
+        Channel {
+            kappa,
+            source,
+            name,
+            momentum,
+            correlator: mean.estimates(),
+            effective_mass: Vec::new(),
+            fit: None,
+            correlated: None,
+        }
     }
 
     pub fn fitted(
@@ -62,12 +68,17 @@ impl<'a, E> Group<'a, E> {
         momentum: crate::Momentum,
         mean: Series,
         masses: impl Fn(&[f64]) -> Vec<f64>,
-        window: &RangeInclusive<usize>,
+        window: &MassWindow,
     ) -> (Channel, Jackknife<f64>) {
         let effective = mean.map(|series| masses(series));
+        let window = window.for_series(&effective);
         let mass = effective.plateau(window.clone());
-        let fit = Some((window.clone(), mass.estimate()));
-        (Channel { effective_mass: effective.estimates(), fit, ..self.channel(name, momentum, &mean) }, mass)
+        let correlated = correlated_fit(&effective, &window);
+        let fit = Some((window, mass.estimate()));
+        (
+            Channel { effective_mass: effective.estimates(), fit, correlated, ..self.channel(name, momentum, &mean) },
+            mass,
+        )
     }
 }
 
@@ -76,8 +87,8 @@ impl Group<'_, PropagatorReport> {
     pub fn add_spectrum(
         &self,
         channels: &mut Vec<Channel>,
-        window: &RangeInclusive<usize>,
-        nucleon_window: &RangeInclusive<usize>,
+        window: &MassWindow,
+        nucleon_window: &MassWindow,
     ) -> Result<Jackknife<f64>> {
         let first = self.entries[0][0];
         Error::unless(self.entries.iter().flatten().all(|entry| entry.momenta.len() == first.momenta.len()), || {
@@ -103,17 +114,14 @@ impl Group<'_, PropagatorReport> {
         &self,
         channels: &mut Vec<Channel>,
         at: impl Fn(&PropagatorReport) -> &Correlators,
-        window: &RangeInclusive<usize>,
-        nucleon_window: &RangeInclusive<usize>,
+        window: &MassWindow,
+        nucleon_window: &MassWindow,
     ) -> Jackknife<f64> {
         let p = at(self.entries[0][0]).momentum;
         let mean = |series: &dyn Fn(&Correlators) -> Vec<f64>| {
             self.mean(|entry| self.time.cut(series(at(entry)), &entry.source))
         };
-        let real = |series: &[Complex64]| series.iter().map(|z| z.re).collect();
-        let rho = mean(&|Correlators { mesons, .. }| {
-            (0..mesons[0].len()).map(|t| (mesons[1][t] + mesons[2][t] + mesons[4][t]).re / 3.0).collect()
-        });
+        let rho = mean(&|c| vector_meson(&c.mesons));
         let meson_masses = |c: &[f64]| self.time.meson_masses(c);
         let (pion, mass) = self.fitted("pion", p, mean(&Correlators::pion), meson_masses, window);
         channels.push(pion);
@@ -123,4 +131,31 @@ impl Group<'_, PropagatorReport> {
         channels.extend((0..16).map(|n| self.channel(&format!("meson {n}"), p, &mean(&|c| real(&c.mesons[n])))));
         mass
     }
+}
+
+impl Group<'_, HadronReport> {
+    pub fn add_hadron(&self, channels: &mut Vec<Channel>, meson_window: &MassWindow, baryon_window: &MassWindow) {
+        let HadronReport { hadron, momentum, values, .. } = self.entries[0][0];
+        let mean = |series: &dyn Fn(&[Vec<Complex64>]) -> Vec<f64>| {
+            self.mean(|entry| self.time.cut(series(entry.values.series()), &entry.source))
+        };
+        let name = hadron.to_string();
+        if let HadronValues::Baryon(_) = values {
+            let masses = |c: &[f64]| self.time.baryon_masses(c);
+            return channels.push(self.fitted(&name, *momentum, mean(&|c| real(&c[0])), masses, baryon_window).0);
+        }
+        for (name, mean) in [(name.clone(), mean(&|c| real(&c[15]))), (format!("{name} vector"), mean(&vector_meson))] {
+            channels.push(self.fitted(&name, *momentum, mean, |c| self.time.meson_masses(c), meson_window).0);
+        }
+        channels.extend((0..16).map(|n| self.channel(&format!("{name} {n}"), *momentum, &mean(&|c| real(&c[n])))));
+    }
+}
+
+fn real(series: &[Complex64]) -> Vec<f64> {
+    series.iter().map(|z| z.re).collect()
+}
+
+/// The mean over the three directions.
+fn vector_meson(mesons: &[Vec<Complex64>]) -> Vec<f64> {
+    (0..mesons[0].len()).map(|t| (mesons[1][t] + mesons[2][t] + mesons[4][t]).re / 3.0).collect()
 }

@@ -1,11 +1,13 @@
 //! Ensemble averages with binned jackknife errors, effective masses and plateau fits.
 //!
-//! Sources of one kind are first averaged on each configuration, since they are not independent. Fits are
-//! uncorrelated, and their errors come from repeating them inside the jackknife.
+//! Sources of one kind are first averaged on each configuration, since they are not independent. Each fit is made
+//! without correlations and, given enough bins, with them. Its error comes from repeating it inside the jackknife.
 
 mod channel;
 mod ensemble;
+mod fit;
 mod group;
+mod ratios;
 mod statistics;
 mod time;
 
@@ -13,11 +15,15 @@ use std::ops::RangeInclusive;
 use std::path::Path;
 
 pub use self::channel::Channel;
+use self::ensemble::{distinct, kind};
+pub use self::fit::CorrelatedFit;
+use self::fit::MassWindow;
 use self::group::{Group, Label};
+pub use self::ratios::Ratio;
 pub use self::statistics::Estimate;
 use self::statistics::{Jackknife, line, weights};
 use self::time::TimeAxis;
-use crate::report::{PropagatorReport, Report};
+use crate::report::{HadronReport, PropagatorReport, Report};
 use crate::{Error, Result, Source};
 
 /// How to analyze.
@@ -26,10 +32,13 @@ use crate::{Error, Result, Source};
 pub struct AnalysisOptions {
     /// Successive configurations in a jackknife bin. Default 1.
     pub bin: Option<usize>,
-    /// The t whose effective masses, each from slices t and t + 1, are fitted. Default Lt/4 to Lt/2 − 1.
+    /// The t whose effective masses, each from slices t and t + 1, are fitted. By default they are chosen for each
+    /// channel.
     pub window: Option<RangeInclusive<usize>>,
-    /// The same for the nucleon, which drowns in noise sooner. Default `window`, or else Lt/4 to 3 Lt/8.
+    /// The same for baryons, which drown in noise sooner. Default `window`.
     pub nucleon_window: Option<RangeInclusive<usize>>,
+    /// A ratio with its sink at T is fitted from this t to T − t. By default it is chosen for each.
+    pub ratio_margin: Option<usize>,
 }
 
 /// The line m_π² = `intercept` + `slope`/κ through the pion masses of one kind of source.
@@ -58,8 +67,12 @@ pub struct Analysis {
     pub bin: usize,
     /// The mean plaquette.
     pub plaquette: Estimate,
-    /// All correlators.
+    /// The correlators of each propagator alone, and those of noise.
     pub channels: Vec<Channel>,
+    /// The correlators of hadrons of named quarks.
+    pub hadrons: Vec<Channel>,
+    /// The ratios of all three-point functions.
+    pub ratios: Vec<Ratio>,
     /// One for each kind of source, if there are several κ.
     pub chiral_fits: Vec<ChiralFit>,
 }
@@ -67,7 +80,7 @@ pub struct Analysis {
 impl Analysis {
     /// Analyzes the reports under `folder`. Reports with different parameters are refused.
     pub fn of_folder(folder: &Path, options: &AnalysisOptions) -> Result<Self> {
-        let reports = ensemble::read(folder)?;
+        let (reports, folders) = ensemble::read(folder)?;
         let bin = options.bin.unwrap_or(1);
         let count = reports.len();
         Error::unless(bin == 1 || (1..=count / 2).contains(&bin), || {
@@ -80,16 +93,25 @@ impl Analysis {
         let reach = sources.map(|source| time.reach(source)).max().unwrap_or(0);
         let last = time.last_mass(reach);
         let [for_mesons, for_baryons] = time.default_windows(reach);
-        let window = options.window.clone().unwrap_or(for_mesons);
-        let nucleon_window = options.nucleon_window.clone().or(options.window.clone()).unwrap_or(for_baryons);
-        for window in [&window, &nucleon_window] {
+        let window = options.window.clone().map_or(MassWindow::Chosen(for_mesons), MassWindow::Given);
+        let nucleon_window = options.nucleon_window.clone().or(options.window.clone());
+        let nucleon_window = nucleon_window.map_or(MassWindow::Chosen(for_baryons), MassWindow::Given);
+        for window in [window.bounds(), nucleon_window.bounds()] {
             Error::unless(!window.is_empty() && *window.end() <= last, || {
                 format!("the fit window {}:{} must lie within 0:{last}", window.start(), window.end())
             })?;
         }
         let plaquettes: Vec<_> = reports.iter().map(|report| vec![report.gauge.plaquette]).collect();
         let plaquette = Jackknife::of_mean(&plaquettes, bin).estimates()[0];
-        let mut analysis = Self { reports: Vec::new(), bin, plaquette, channels: Vec::new(), chiral_fits: Vec::new() };
+        let mut analysis = Self {
+            reports: Vec::new(),
+            bin,
+            plaquette,
+            channels: Vec::new(),
+            hadrons: Vec::new(),
+            ratios: ratios::of_reports(&reports, &folders, bin, options.ratio_margin)?,
+            chiral_fits: Vec::new(),
+        };
 
         for source in distinct(reports[0].propagators.iter().map(|entry| kind(&entry.source))) {
             let mut pions = Vec::new();
@@ -101,6 +123,16 @@ impl Analysis {
                 pions.push((kappa, group.add_spectrum(&mut analysis.channels, &window, &nucleon_window)?));
             }
             analysis.chiral_fits.extend(chiral_fit(source, &pions));
+        }
+        let key = |entry: &HadronReport| (kind(&entry.source), entry.hadron.clone(), entry.momentum);
+        for wanted in distinct(reports[0].hadrons.iter().map(key)) {
+            let (source, hadron, _) = &wanted;
+            let first_quark = reports[0].parameters.quarks.iter().find(|quark| quark.name == hadron.quarks()[0]);
+            let kappa = first_quark.map_or(f64::NAN, |quark| quark.action.kappa());
+            let group = Group::new(&reports, Label { kappa, source }, bin, |report| {
+                report.hadrons.iter().filter(|entry| key(entry) == wanted).collect()
+            })?;
+            group.add_hadron(&mut analysis.hadrons, &window, &nucleon_window);
         }
         for first in &reports[0].noise {
             let source = first.source.to_string();
@@ -122,26 +154,6 @@ impl Analysis {
         }
         Ok(Self { reports, ..analysis })
     }
-}
-
-/// Sources of one kind have the same expectation value.
-fn kind(source: &Source) -> String {
-    match source {
-        Source::Point(_) => "point".into(),
-        Source::Wall(_) => "wall".into(),
-        Source::Momentum(_, [x, y, z]) => format!("momentum {x},{y},{z}"),
-        Source::Noise(noise) => format!("z{}", noise.roots),
-        _ => source.to_string(),
-    }
-}
-
-fn distinct<V: PartialEq>(values: impl Iterator<Item = V>) -> Vec<V> {
-    values.fold(Vec::new(), |mut seen, value| {
-        if !seen.contains(&value) {
-            seen.push(value);
-        }
-        seen
-    })
 }
 
 fn chiral_fit(source: String, pions: &[(f64, Jackknife<f64>)]) -> Option<ChiralFit> {

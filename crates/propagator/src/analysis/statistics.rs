@@ -19,11 +19,22 @@ impl Jackknife<Vec<f64>> {
     /// Entries that are NaN are missing, and are left out.
     pub fn of_mean(series: &[Vec<f64>], bin: usize) -> Self {
         let bins = (series.len() / bin).max(1);
-        let without = |omitted: Option<usize>| {
-            let kept: Vec<_> = (0..series.len()).filter(|i| Some((i / bin).min(bins - 1)) != omitted).collect();
-            (0..series[0].len()).map(|t| mean_of_known(kept.iter().map(|&i| series[i][t]))).collect()
+        // By bin and entry: the sum and the number of the known values.
+        let mut parts = vec![vec![[0.0; 2]; series[0].len()]; bins];
+        let mut totals = parts[0].clone();
+        for (i, one) in series.iter().enumerate() {
+            for sums in [&mut parts[(i / bin).min(bins - 1)], &mut totals] {
+                for ([sum, count], value) in sums.iter_mut().zip(one).filter(|(_, value)| !value.is_nan()) {
+                    *sum += value;
+                    *count += 1.0;
+                }
+            }
+        }
+        let without = |part: &Vec<[f64; 2]>| {
+            totals.iter().zip(part).map(|(total, part)| (total[0] - part[0]) / (total[1] - part[1])).collect()
         };
-        Self([None].into_iter().chain((0..bins).filter(|_| bins > 1).map(Some)).map(without).collect())
+        let whole = totals.iter().map(|[sum, count]| sum / count).collect();
+        Self([whole].into_iter().chain(parts.iter().filter(|_| bins > 1).map(without)).collect())
     }
 
     pub fn estimates(&self) -> Vec<Estimate> {
@@ -32,12 +43,21 @@ impl Jackknife<Vec<f64>> {
 
     /// The constant that fits the entries `window`, each weighted by its inverse variance.
     pub fn plateau(&self, window: std::ops::RangeInclusive<usize>) -> Jackknife<f64> {
-        let weights = weights(&self.estimates()[window.clone()]);
-        self.map(|series| series[window.clone()].iter().zip(&weights).map(|(y, w)| w * y).sum())
+        let points = self.map(|series| series[window.clone()].to_vec());
+        points.weighted_sum(&weights(&points.estimates()))
+    }
+
+    pub fn weighted_sum(&self, weights: &[f64]) -> Jackknife<f64> {
+        self.map(|series| series.iter().zip(weights).map(|(y, w)| w * y).sum())
     }
 }
 
 impl<V> Jackknife<V> {
+    /// One for each bin that is left out.
+    pub fn samples(&self) -> &[V] {
+        &self.0[1..]
+    }
+
     pub fn map<U>(&self, function: impl FnMut(&V) -> U) -> Jackknife<U> {
         Jackknife(self.0.iter().map(function).collect())
     }

@@ -3,11 +3,9 @@
 use lattice::{Complex64, Gamma};
 use serde::{Deserialize, Serialize};
 
-use super::sums::{MESONS, bilinear, from_source};
-use super::{meson, nucleon};
-use crate::momentum::plane_wave;
-use crate::propagator::site_of;
-use crate::{Momentum, Propagator};
+use super::hadrons::two_points;
+use super::sums::{bilinear, from_source};
+use crate::{HadronKind, Momentum, Propagator};
 
 /// The two-point functions at one momentum, by time from the source.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -58,34 +56,11 @@ impl Propagator {
 
     /// Collective: the same at each of several momenta, in one pass.
     pub fn correlators_at(&self, momenta: &[Momentum]) -> Vec<Correlators> {
-        const CHANNELS: usize = MESONS + 1;
-        if momenta.is_empty() {
-            return Vec::new();
-        }
-        let lattice = self.lattice();
-        let dims = lattice.dims();
-        let origin = self.source().origin();
-        let twist = self.twist();
-        // Three quarks have crossed the boundary where the sink lies before the source.
-        let wrapped = self.action().boundary_phase(3).powu(3);
-        let sums = lattice.sum_by_slice(2 * CHANNELS * momenta.len(), |index, sums| {
-            let x = lattice.region().coords(index);
-            let site = site_of(self.columns(), index);
-            let nucleon = nucleon::at_site(&site) * if x[3] < origin[3] { wrapped } else { Complex64::ONE };
-            // The twist cancels in a meson.
-            let nucleon = nucleon * twist.phase(x, dims).conj().powu(3);
-            let mesons = meson::at_site(&site);
-            for (&p, sums) in momenta.iter().zip(bytemuck::cast_slice_mut::<_, Complex64>(sums).chunks_mut(CHANNELS)) {
-                let phase = plane_wave(p, origin, dims) * plane_wave(p, x, dims).conj();
-                sums.iter_mut().zip(mesons.iter().chain([&nucleon])).for_each(|(sum, term)| *sum += phase * term);
-            }
-        });
-        let sums: &[Complex64] = bytemuck::cast_slice(&sums);
-        let series = |channel| from_source(sums, CHANNELS * momenta.len(), channel, origin[3]);
-        let at = |(i, &momentum)| Correlators {
+        let hadrons = two_points(&[self], &[HadronKind::Meson, HadronKind::Nucleon], momenta);
+        let at = |(i, &momentum): (usize, &Momentum)| Correlators {
             momentum,
-            mesons: (0..MESONS).map(|n| series(i * CHANNELS + n)).collect(),
-            nucleon: series(i * CHANNELS + MESONS),
+            mesons: hadrons[0][i].series().to_vec(),
+            nucleon: hadrons[1][i].series()[0].clone(),
         };
         momenta.iter().enumerate().map(at).collect()
     }

@@ -1,10 +1,23 @@
 //! Correlators: sums over time slices of products of propagators. Time counts from the source's slice.
+//!
+//! [`meson`] and [`baryon`] contract the sites of a [`wide`] group, one in each SIMD lane, and [`wick`] lists the terms
+//! of each baryon. [`fourier`] sums over space at all momenta at once.
 
+mod baryon;
 mod correlators;
+mod fourier;
+mod hadrons;
 mod loops;
 mod meson;
-mod nucleon;
+mod sequential;
 mod sums;
+mod three_point;
+mod wick;
+mod wide;
 
 pub use self::correlators::{Correlators, Pcac};
+pub use self::hadrons::HadronValues;
 pub use self::loops::NoiseSums;
+pub use self::sequential::SequentialSource;
+pub(crate) use self::sequential::sequential_action;
+pub(crate) use self::three_point::insert_currents;

@@ -1,9 +1,9 @@
-//! Spinor fields as one complex NumPy array of shape (Lt, Lz, Ly, Lx, 4, 3, columns).
+//! Complex NumPy arrays: spinor fields in the shape (Lt, Lz, Ly, Lx, 4, 3, columns), and three-point functions.
 
 use std::path::Path;
 
 use lattice::internal::{AtomicFile, MappedFile, Number};
-use lattice::{Lattice, SpinorField};
+use lattice::{Complex64, Lattice, SpinorField, World};
 use npyz::{NpyHeader, Order};
 
 use crate::{Error, Result};
@@ -22,17 +22,41 @@ fn shape(lattice: &Lattice, columns: usize) -> [u64; 7] {
     [t, z, y, x, 4, 3, columns].map(|extent| extent as u64)
 }
 
+/// Ranks write their own sites, which a sequential writer cannot do; version 1.0 pads its header to 64 bytes.
+fn header(shape: &[u64], number: Number) -> Vec<u8> {
+    let shape = shape.iter().map(u64::to_string).collect::<Vec<_>>().join(", ");
+    let text = format!("{{'descr': '<c{}', 'fortran_order': False, 'shape': ({shape}), }}", 2 * number.bytes());
+    let padded = (text.len() + 11).next_multiple_of(64) - 11;
+    let text = format!("{text:padded$}\n");
+    [MAGIC, &[1, 0], &(text.len() as u16).to_le_bytes(), text.as_bytes()].concat()
+}
+
+/// Collective: stores rank 0's small array, durably.
+pub fn write_array(path: &Path, world: World, shape: [usize; 3], values: &[Complex64]) -> Result<()> {
+    let mut data = vec![0; size_of_val(values)];
+    Number::F64_LITTLE.encode(bytemuck::cast_slice(values), &mut data);
+    Ok(AtomicFile::write(
+        path,
+        world,
+        &[header(&shape.map(|extent| extent as u64), Number::F64_LITTLE), data].concat(),
+    )?)
+}
+
+/// The entries of an array that must have this shape.
+pub fn read_array(path: &Path, shape: [usize; 3]) -> Result<Vec<Complex64>> {
+    let file = MappedFile::open(path)?;
+    let (number, start) = check(&file, path, &shape.map(|extent| extent as u64))?;
+    let mut values = vec![Complex64::ZERO; shape.iter().product()];
+    number.decode(&file.bytes()[start..], bytemuck::cast_slice_mut(&mut values));
+    Ok(values)
+}
+
 /// Collective. `number` is little-endian.
 pub fn write(path: &Path, columns: &[SpinorField], number: Number) -> Result<AtomicFile> {
     let lattice = columns[0].lattice();
     let complex = 2 * number.bytes();
-    let shape = shape(lattice, columns.len()).map(|extent| extent.to_string()).join(", ");
-    // Ranks write their own sites, which a sequential writer cannot do; version 1.0 pads its header to 64 bytes.
-    let text = format!("{{'descr': '<c{complex}', 'fortran_order': False, 'shape': ({shape}), }}");
-    let padded = (text.len() + 11).next_multiple_of(64) - 11;
-    let text = format!("{text:padded$}\n");
     let mut file = AtomicFile::create(path, lattice.world())?;
-    file.append(&[MAGIC, &[1, 0], &(text.len() as u16).to_le_bytes(), text.as_bytes()].concat())?;
+    file.append(&header(&shape(lattice, columns.len()), number))?;
     file.append_sites(lattice.region(), 12 * columns.len() * complex, |index, bytes| {
         for (column, field) in columns.iter().enumerate() {
             for (entry, z) in field.sites()[index].as_flattened().iter().enumerate() {
@@ -54,32 +78,7 @@ pub struct Columns {
 impl Columns {
     pub fn open(path: &Path, lattice: &Lattice) -> Result<Self> {
         let file = MappedFile::open(path)?;
-        let (header, start) =
-            parse_header(file.bytes()).map_err(|problem| Error::file(path, format!("its .npy header {problem}")))?;
-        let number = match header.dtype().descr().trim_matches('\'') {
-            "<c16" => Number::F64_LITTLE,
-            "<c8" => Number::F32_LITTLE,
-            ">c16" => Number::F64_BIG,
-            ">c8" => Number::F32_BIG,
-            other => return Err(Error::file(path, format!("its type is {other}, not complex128 or complex64"))),
-        };
-        let expected = shape(lattice, 12);
-        if header.shape() != expected {
-            let is_matrix = header.shape().ends_with(&[4, 4, 3, 3]);
-            let hint =
-                if is_matrix { "; PyQUDA's layout of (spin, spin, colour, colour) must be transposed" } else { "" };
-            return Err(Error::file(path, format!("its shape is {:?}, not {expected:?}{hint}", header.shape())));
-        }
-        if header.order() != Order::C {
-            return Err(Error::file(path, "it is in Fortran order; save numpy.ascontiguousarray of it"));
-        }
-        let expected = 288 * lattice.dims().volume() * number.bytes();
-        let found = file.bytes().len() - start;
-        if found != expected {
-            return Err(lattice::FileProblem::Length { expected: expected as u64, found: found as u64 }
-                .in_file(path)
-                .into());
-        }
+        let (number, start) = check(&file, path, &shape(lattice, 12))?;
         Ok(Self { file, lattice: *lattice, start, number })
     }
 
@@ -98,6 +97,35 @@ impl Columns {
         });
         field
     }
+}
+
+/// The type of the numbers in an array of the `expected` shape, and where they start.
+fn check(file: &MappedFile, path: &Path, expected: &[u64]) -> Result<(Number, usize)> {
+    let (header, start) =
+        parse_header(file.bytes()).map_err(|problem| Error::file(path, format!("its .npy header {problem}")))?;
+    let number = match header.dtype().descr().trim_matches('\'') {
+        "<c16" => Number::F64_LITTLE,
+        "<c8" => Number::F32_LITTLE,
+        ">c16" => Number::F64_BIG,
+        ">c8" => Number::F32_BIG,
+        other => return Err(Error::file(path, format!("its type is {other}, not complex128 or complex64"))),
+    };
+    if header.shape() != expected {
+        let is_matrix = header.shape().ends_with(&[4, 4, 3, 3]);
+        let hint = if is_matrix { "; PyQUDA's layout of (spin, spin, colour, colour) must be transposed" } else { "" };
+        return Err(Error::file(path, format!("its shape is {:?}, not {expected:?}{hint}", header.shape())));
+    }
+    if header.order() != Order::C {
+        return Err(Error::file(path, "it is in Fortran order; save numpy.ascontiguousarray of it"));
+    }
+    let expected = 2 * expected.iter().product::<u64>() as usize * number.bytes();
+    let found = file.bytes().len() - start;
+    if found != expected {
+        return Err(lattice::FileProblem::Length { expected: expected as u64, found: found as u64 }
+            .in_file(path)
+            .into());
+    }
+    Ok((number, start))
 }
 
 /// The header and its length.

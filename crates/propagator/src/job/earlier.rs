@@ -96,6 +96,7 @@ impl Request<'_> {
             let missed = report.propagators.extract_if(.., |entry| entry.has_miss());
             report.superseded.extend(missed.collect::<Vec<_>>());
             report.noise.iter_mut().for_each(report::NoiseReport::reopen_misses);
+            report.three_points.retain(|entry| !entry.has_miss());
         }
         report.periodic_sources = true;
         report.parameters = self.parameters.clone();
@@ -162,5 +163,6 @@ pub fn is_outdated(report: &Report) -> bool {
 /// A file that `report` lists and that is gone from `folder`.
 pub fn missing_file(folder: &Path, report: &Report) -> Option<PathBuf> {
     let names = report.propagators.iter().flat_map(|entry| entry.files.values());
+    let names = names.chain(report.three_points.iter().map(|entry| &entry.file));
     names.map(|name| folder.join(name)).find(|file| !file.exists())
 }

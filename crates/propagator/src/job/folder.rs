@@ -96,7 +96,8 @@ impl Folder {
 
     /// The columns of a propagator with a miss stay.
     fn remove_checkpoints_of(&self, finished: &Report) -> Result<()> {
-        let has_miss = finished.propagators.iter().any(report::PropagatorReport::has_miss);
+        let has_miss = finished.propagators.iter().any(report::PropagatorReport::has_miss)
+            || finished.three_points.iter().any(report::ThreePointReport::has_miss);
         remove(&self.path.join(if has_miss { STATE } else { CHECKPOINT }))
     }
 
@@ -118,6 +119,9 @@ impl Folder {
 
     /// Puts the columns in hand aside for a later run.
     pub fn keep_columns(&self, propagator: &NamedPropagator) -> Result<()> {
+        if propagator.has_own_folder {
+            return Ok(());
+        }
         let checkpoints = self.path.join(CHECKPOINT);
         let kept = checkpoints.join(&propagator.name);
         self.on_root(|| {
@@ -131,7 +135,9 @@ impl Folder {
 
     /// Removes all stored columns of a propagator that needs them no more.
     pub fn drop_columns(&self, propagator: &NamedPropagator) -> Result<()> {
-        self.drop_checkpoints(COLUMN)?;
+        if !propagator.has_own_folder {
+            self.drop_checkpoints(COLUMN)?;
+        }
         self.on_root(|| remove(&self.path.join(CHECKPOINT).join(&propagator.name)))
     }
 
@@ -142,7 +148,8 @@ impl Folder {
         field: &SpinorField,
         solve: &Solve,
     ) -> Result<()> {
-        self.check_lease()?;
+        let folder = self.path.join(CHECKPOINT).join(if propagator.has_own_folder { &propagator.name[..] } else { "" });
+        self.on_root(|| make(&folder))?;
         let header = ColumnHeader {
             format: format_for(propagator.action.is_plain()),
             kappa: propagator.action.kappa(),
@@ -151,7 +158,7 @@ impl Folder {
             column,
             solve: solve.clone(),
         };
-        let path = self.path.join(CHECKPOINT).join(names::column(column));
+        let path = folder.join(names::column(column));
         let head = Info::of(&header).inside(Element::new("checkpoint"));
         let mut writer = ScidacWriter::create(&path, field.lattice().region(), self.world, &head)?;
         write_spinor_field(&mut writer, field.sites(), Number::F64_BIG, &Element::new("column"))?;
@@ -178,13 +185,25 @@ impl Folder {
             file.read(0, lattice.region(), self.world, field.sites_mut())?;
             Ok(Some((field, header.solve)))
         };
-        ["", &propagator.name].into_iter().find_map(|place| {
+        ["", &propagator.name].into_iter().skip(propagator.has_own_folder.into()).find_map(|place| {
             let path = self.path.join(CHECKPOINT).join(place).join(names::column(column));
             if self.world.any(!path.exists()) {
                 return None;
             }
             read(&path).inspect_err(|error| warn!("{error}; solving that column again")).ok()?
         })
+    }
+
+    /// A column of a propagator that waits in its own folder.
+    pub fn waiting_column(
+        &self,
+        propagator: &NamedPropagator,
+        column: usize,
+        lattice: &Lattice,
+    ) -> Result<SpinorField> {
+        let lost =
+            || Error::file(&self.path.join(CHECKPOINT).join(&propagator.name), "a column is lost; run this again");
+        self.load_column(propagator, column, lattice).map(|(field, _)| field).ok_or_else(lost)
     }
 
     fn write_json(&self, name: &str, report: &Report) -> Result<()> {

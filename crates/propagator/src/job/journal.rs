@@ -11,10 +11,10 @@ use super::Task;
 use super::clock::Clock;
 use super::earlier::{self, Earlier};
 use super::folder::Folder;
-use super::report::{Deflation, Report, Run};
-use super::work::{Product, Quark};
+use super::report::{Deflation, HadronReport, PropagatorReport, Report, Run, ThreePointReport};
+use super::work::{Insertion, NamedPropagator, Pair, Product, Work};
 use crate::files::format_for;
-use crate::{Bytes, Result};
+use crate::{Bytes, Hadron, Result, Source};
 
 /// All methods are collective.
 pub struct Journal {
@@ -60,8 +60,9 @@ impl Journal {
     /// The columns of `product` that are not yet in the report.
     pub fn columns_left(&self, action: &Action, product: &Product) -> usize {
         match product {
-            Product::Propagator(named) => {
-                if self.report.propagators.iter().any(|entry| entry.is_of(action, &named.source)) { 0 } else { 12 }
+            Product::Propagator(named, _) => 12 * usize::from(self.entry_of(named).is_none()),
+            Product::ThreePoints(_, insertions) => {
+                12 * insertions.iter().filter(|insertion| self.three_point_of(insertion).is_none()).count()
             }
             Product::Estimate { source, .. } => {
                 let total = source.columns(self.report.gauge.dims);
@@ -69,6 +70,22 @@ impl Journal {
                 entry.map_or(total, |entry| entry.open_columns(total).count())
             }
         }
+    }
+
+    pub fn entry_of(&self, named: &NamedPropagator) -> Option<&PropagatorReport> {
+        self.report.propagators.iter().find(|entry| entry.is_of(&named.action, &named.source))
+    }
+
+    pub fn three_point_of(&self, insertion: &Insertion) -> Option<&ThreePointReport> {
+        self.report.three_points.iter().find(|entry| entry.file == insertion.file())
+    }
+
+    pub fn has_hadrons_of(&self, pair: &Pair) -> bool {
+        self.report.hadrons.iter().any(|entry| entry.hadron == pair.hadrons[0] && entry.source == pair.quarks[0].source)
+    }
+
+    pub fn remove_hadrons(&mut self, hadrons: &[Hadron], source: &Source) {
+        self.report.hadrons.retain(|entry| !(entry.source == *source && hadrons.contains(&entry.hadron)));
     }
 
     pub fn warn(&mut self, warning: String) {
@@ -97,10 +114,14 @@ impl Journal {
     }
 
     /// Writes the final report, with its entries in the order of the work.
-    pub fn finish(mut self, quarks: &[Quark]) -> Result<Report> {
-        let action_place = |action: Option<Action>| quarks.iter().position(|quark| Some(quark.action) == action);
-        let source_place =
-            |source: &crate::Source| quarks[0].products.iter().position(|product| product.source() == source);
+    pub fn finish(mut self, work: &Work, sources: &[Source]) -> Result<Report> {
+        let action_place = |action: Option<Action>| work.stages.iter().position(|stage| Some(stage.action) == action);
+        let source_place = |source: &Source| sources.iter().position(|other| other == source);
+        let hadron_place =
+            |entry: &HadronReport| self.report.parameters.hadrons.iter().position(|hadron| *hadron == entry.hadron);
+        self.report.hadrons.sort_by_cached_key(|entry| (source_place(&entry.source), hadron_place(entry)));
+        self.report.three_points =
+            work.insertions().filter_map(|(_, insertion)| self.three_point_of(insertion).cloned()).collect();
         self.report.propagators.sort_by_cached_key(|entry| (action_place(entry.action), source_place(&entry.source)));
         self.report.noise.sort_by_cached_key(|entry| (action_place(entry.action), source_place(&entry.source)));
         self.report.deflation.sort_by_key(|space| action_place(space.action));
@@ -154,6 +175,8 @@ fn empty_report(task: &Task<'_>, gauge: GaugeInfo) -> Report {
         deflation: Vec::new(),
         propagators: Vec::new(),
         noise: Vec::new(),
+        hadrons: Vec::new(),
+        three_points: Vec::new(),
         superseded: Vec::new(),
     }
 }

@@ -3,10 +3,12 @@
 //! ```text
 //! report.json                  appears last, so it means that the task is finished
 //! propagator-*, deflation-*    results
+//! three-point-*                the arrays of three-point functions
 //! gauge-fixed.lime             the field that the propagators belong to, if its gauge was fixed
 //! checkpoint/state.json        a report of what is finished so far; it is written before any other file
 //! checkpoint/column-*.lime     the finished columns of the propagator in hand
-//! checkpoint/propagator-*/     the columns of a propagator that has missed its tolerance, for a later run
+//! checkpoint/propagator-*/     the columns of a propagator that waits for a hadron, or has missed its tolerance
+//! checkpoint/three-point-*/    the columns of a sequential propagator
 //! checkpoint/deflation-*       the deflation space in use
 //! .lock, .owner                the running job's lease
 //! ```
@@ -17,7 +19,7 @@ use std::path::{Path, PathBuf};
 
 use lattice::Action;
 
-use crate::{Error, Result};
+use crate::{Error, Line, Result, Sink};
 
 pub const CHECKPOINT: &str = "checkpoint";
 pub const STATE: &str = "checkpoint/state.json";
@@ -25,6 +27,7 @@ pub const COLUMN: &str = "column-";
 pub const DEFLATION: &str = "deflation-";
 pub const FIXED_FIELD: &str = "gauge-fixed.lime";
 const PROPAGATOR: &str = "propagator-";
+const THREE_POINT: &str = "three-point-";
 
 /// What stands for `action` in file names: its κ, and its number among `all` if an earlier one has the same κ.
 pub fn label(action: &Action, all: &[Action]) -> String {
@@ -46,13 +49,20 @@ pub fn propagator(label: &str, index: usize) -> String {
     format!("{PROPAGATOR}{label}-s{index}")
 }
 
+/// The same for a three-point function.
+pub fn three_point(quark: &str, sink: &Sink, line: Line, index: usize) -> String {
+    let projector = sink.projector.map(|projector| format!("-{projector}")).unwrap_or_default();
+    let [x, y, z] = sink.momentum;
+    format!("{THREE_POINT}{}-{quark}-{line}-t{}{projector}-p{x}_{y}_{z}-s{index}", sink.hadron(), sink.time)
+}
+
 pub fn column(index: usize) -> String {
     format!("{COLUMN}{index:02}.lime")
 }
 
-/// The propagators, deflation spaces and gauge-fixed field in `folder`.
+/// The propagators, three-point functions, deflation spaces and gauge-fixed field in `folder`.
 pub fn results_in(folder: &Path) -> Result<Vec<PathBuf>> {
-    starting_with(folder, &[PROPAGATOR, DEFLATION, FIXED_FIELD])
+    starting_with(folder, &[PROPAGATOR, THREE_POINT, DEFLATION, FIXED_FIELD])
 }
 
 /// The files of ours in `folder` whose names start so.

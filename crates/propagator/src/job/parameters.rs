@@ -1,9 +1,11 @@
 //! Everything that determines a job's results. It is stored in each report, and compared before any reuse.
 
-use lattice::{Action, Gauge};
+use lattice::{Action, Dims, Gauge};
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, FileFormat, Momentum, Result, SolverOptions, Source, Steps, smearing};
+use crate::{
+    Error, FileFormat, Hadron, Momentum, Quark, Result, Sink, SolverOptions, Source, Steps, ThreePoint, smearing,
+};
 
 /// What to compute on each gauge field: one propagator for each action and source.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -12,6 +14,8 @@ use crate::{Error, FileFormat, Momentum, Result, SolverOptions, Source, Steps, s
 pub struct Parameters {
     /// The Dirac operators, each given once.
     pub actions: Vec<Action>,
+    /// Names for them, by which hadrons are asked for; see [`add_quark`](Self::add_quark).
+    pub quarks: Vec<Quark>,
     /// The sources. Default a point at the origin.
     pub sources: Vec<Source>,
     /// The width and steps of Gaussian smearing at the source.
@@ -26,6 +30,12 @@ pub struct Parameters {
     pub smear_sink: bool,
     /// Momenta at which correlators are wanted, beside zero.
     pub momenta: Vec<Momentum>,
+    /// The hadrons of named quarks, from each source, at zero momentum and at those.
+    pub hadrons: Vec<Hadron>,
+    /// The three-point functions from each source.
+    pub three_points: Vec<ThreePoint>,
+    /// The momenta of their currents, beside zero.
+    pub transfers: Vec<Momentum>,
     /// How to solve.
     pub solver: SolverOptions,
     /// The propagator files to write. Default SciDAC.
@@ -40,6 +50,7 @@ impl Default for Parameters {
     fn default() -> Self {
         Self {
             actions: Vec::new(),
+            quarks: Vec::new(),
             sources: vec![Source::Point([0; 4])],
             smear: None,
             ape: None,
@@ -47,6 +58,9 @@ impl Default for Parameters {
             gauge_fix: None,
             smear_sink: false,
             momenta: Vec::new(),
+            hadrons: Vec::new(),
+            three_points: Vec::new(),
+            transfers: Vec::new(),
             solver: SolverOptions::default(),
             write: vec![FileFormat::Scidac],
             write_single: false,
@@ -56,6 +70,14 @@ impl Default for Parameters {
 }
 
 impl Parameters {
+    /// Names a quark, and adds its action unless another quark has the same. Their propagators are then shared.
+    pub fn add_quark(&mut self, name: &str, action: Action) {
+        if !self.actions.contains(&action) {
+            self.actions.push(action);
+        }
+        self.quarks.push(Quark { name: name.into(), action });
+    }
+
     /// Checks all that can be checked without a lattice.
     pub fn validate(&self) -> Result<()> {
         Error::unless(!self.actions.is_empty(), || "no kappa or mass is given".into())?;
@@ -78,7 +100,72 @@ impl Parameters {
         Error::unless(!self.save_deflation || self.solver.method.can_deflate(), || {
             format!("solver {} makes no deflation space to save", self.solver.method)
         })?;
+        self.validate_quarks()?;
+        self.validate_hadrons()?;
         self.solver.validate()
+    }
+
+    fn validate_quarks(&self) -> Result<()> {
+        for Quark { name, action } in &self.quarks {
+            // It becomes a part of file names.
+            let is_word = (1..=16).contains(&name.len()) && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
+            Error::unless(is_word, || format!("the quark name {name:?} must be 1 to 16 letters, digits or _"))?;
+            Error::unless(self.actions.contains(action), || {
+                format!("the action of quark {name} is not among the actions")
+            })?;
+        }
+        let names: Vec<String> = self.quarks.iter().map(|quark| quark.name.to_ascii_lowercase()).collect();
+        first_repeat(&names).map_or(Ok(()), |name| Err(Error::Parameter(format!("quark {name} is named twice"))))
+    }
+
+    fn validate_hadrons(&self) -> Result<()> {
+        let of_three_points = self.three_points.iter().map(|three_point| three_point.quark.as_str());
+        for name in self.hadrons.iter().flat_map(Hadron::quarks).chain(of_three_points) {
+            Error::unless(self.action_number(name).is_some(), || {
+                format!("there is no quark {name:?}; name it with --quark")
+            })?;
+            Error::unless(self.sources.iter().any(Source::makes_propagators), || {
+                "hadrons and three-point functions need a source that makes a propagator".into()
+            })?;
+        }
+        if let Some(hadron) = first_repeat(&self.hadrons) {
+            return Err(Error::Parameter(format!("hadron {hadron} is given twice")));
+        }
+        if let Some((quark, sink)) = first_repeat(&self.sinks().collect::<Vec<_>>()) {
+            return Err(Error::Parameter(format!(
+                "three-point {}:{quark},sink={} is given twice",
+                sink.hadron(),
+                sink.time
+            )));
+        }
+        Error::unless(self.transfers.is_empty() || !self.three_points.is_empty(), || {
+            "transfer needs three-point".into()
+        })?;
+        let momenta = self.sinks().map(|(_, sink)| sink.momentum).chain(self.transfers.iter().copied());
+        Error::unless(momenta.flatten().all(|p| p.unsigned_abs() <= 4096), || {
+            "the momenta of a three-point function must lie in -4096 to 4096".into()
+        })
+    }
+
+    /// Checks that the sources and sinks lie on slices where quarks of `action` live.
+    pub(crate) fn check_slices(&self, action: &Action, dims: Dims) -> Result<()> {
+        for source in &self.sources {
+            let sinks = || self.sinks().map(|(_, sink)| sink).filter(|_| source.makes_propagators());
+            sinks().try_for_each(|sink| sink.check(source, action, dims))?;
+            source.check_boundary(action, dims, sinks().map(|sink| sink.time).max().unwrap_or(0))?;
+        }
+        Ok(())
+    }
+
+    /// The place among the actions of the quark with this name.
+    pub(crate) fn action_number(&self, name: &str) -> Option<usize> {
+        let quark = self.quarks.iter().find(|quark| quark.name == name)?;
+        self.actions.iter().position(|action| *action == quark.action)
+    }
+
+    /// Every sink of a three-point function, with the name of its quark.
+    pub(crate) fn sinks(&self) -> impl Iterator<Item = (&str, &Sink)> {
+        self.three_points.iter().flat_map(|wanted| wanted.sinks.iter().map(|sink| (wanted.quark.as_str(), sink)))
     }
 
     /// What is accepted, but probably not meant.
@@ -88,7 +175,11 @@ impl Parameters {
 
     /// Whether version 0.1.0 would understand them.
     pub(crate) fn is_plain(&self) -> bool {
-        self.actions.iter().all(Action::is_plain) && self.smear_links.is_none() && self.gauge_fix.is_none()
+        let has_hadrons = !self.hadrons.is_empty() || !self.three_points.is_empty();
+        self.actions.iter().all(Action::is_plain)
+            && self.smear_links.is_none()
+            && self.gauge_fix.is_none()
+            && !has_hadrons
     }
 
     /// Whether any action has a boundary phase in space.

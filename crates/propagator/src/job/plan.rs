@@ -4,13 +4,14 @@ use std::collections::{HashMap, HashSet};
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
-use lattice::internal::MappedFile;
+use lattice::internal::{CURRENTS, MappedFile};
 use lattice::io::GaugeFile;
-use lattice::{Action, Dims, Lattice, World};
+use lattice::{Action, Complex64, Dims, Lattice, LinkSmearing, World};
 
 use super::earlier::Request;
-use super::{Job, folder, names};
-use crate::memory::{GAUGE_FIELD, SPINOR_FIELD};
+use super::outline::Outline;
+use super::{Job, StageOutline, folder, names};
+use crate::memory::{GAUGE_FIELD, PROCESS, PROPAGATOR, SPINOR_FIELD};
 use crate::{Bytes, Error, Resources, Result, SolverOptions, Source};
 
 /// A job's tasks, and its files that cannot be used.
@@ -35,6 +36,12 @@ pub struct Task<'a> {
     pub dims: Dims,
     /// The linear solves, over all actions and sources.
     pub solves: usize,
+    /// The same by action, in the order of solving.
+    pub stages: Vec<StageOutline>,
+    /// The most propagators that are in memory at a time: two for the hadrons of two quarks, and otherwise one.
+    pub propagators_in_memory: usize,
+    /// The most that wait on disk for a hadron or a three-point function.
+    pub propagators_waiting: usize,
     /// The paper's m and k, if deflation may be used.
     pub basis: Option<(usize, usize)>,
     /// The near-null vectors, if multigrid may be used.
@@ -50,8 +57,6 @@ pub struct Task<'a> {
     /// The further disk space that checkpoints take while it runs.
     pub checkpoint_disk: Bytes,
     pub(super) job: &'a Job,
-    /// The columns of each action.
-    pub(super) columns: usize,
     /// The job's, with the memory that is left for the solver.
     pub(super) solver_options: SolverOptions,
     pub(super) allowed: Bytes,
@@ -147,6 +152,20 @@ impl Job {
         self.source_files().map(checksum).collect()
     }
 
+    fn memory_beside_solver(&self, lattice: &Lattice, outline: &Outline) -> usize {
+        let parameters = &self.parameters;
+        let smeared_links = if parameters.ape.or(parameters.smear_links).is_some() { GAUGE_FIELD } else { 0 };
+        // A source from a file may fill the lattice, and a block of them is held beside the propagator.
+        let whole_sources = if self.source_files().next().is_some() { 4 * SPINOR_FIELD } else { 0 };
+        let sequential_sources = outline.insertions * PROPAGATOR / lattice.region().extents()[3];
+        // The conserved current takes the hopping links, which ranks pad.
+        let is_smeared = parameters.actions.iter().any(|action| action.links != LinkSmearing::Thin);
+        let current_links = outline.insertions.min(1)
+            * (usize::from(is_smeared) + usize::from(lattice.world().size() > 1))
+            * GAUGE_FIELD;
+        (smeared_links + whole_sources + sequential_sources + current_links) * lattice.region().volume()
+    }
+
     fn task(&self, file: &Path, folder: PathBuf, allowed: Bytes, checksums: &[String]) -> Result<Task<'_>> {
         let parameters = &self.parameters;
         let world = self.read.world;
@@ -156,53 +175,57 @@ impl Job {
         parameters.sources.iter().try_for_each(|source| source.check(&lattice))?;
 
         let dims = lattice.dims();
-        parameters.sources.iter().try_for_each(|source| source.check_boundary(&parameters.actions[0], dims))?;
-        let columns = parameters.sources.iter().map(|source| source.columns(dims)).sum();
-        let smeared_links = if parameters.ape.or(parameters.smear_links).is_some() { GAUGE_FIELD } else { 0 };
-        // A source from a file may fill the lattice, and a block of them is held beside the propagator.
-        let whole_sources = if self.source_files().next().is_some() { 4 * SPINOR_FIELD } else { 0 };
-        let beside_solver = (smeared_links + whole_sources) * lattice.region().volume();
+        parameters.check_slices(&parameters.actions[0], dims)?;
+        let outline = Outline::new(parameters, dims, false);
+        let beside_solver = self.memory_beside_solver(&lattice, &outline);
         let in_all = |memory: Bytes| Bytes(memory.0 + beside_solver);
         let solver_options =
             SolverOptions { memory: Some(Bytes(allowed.0.saturating_sub(beside_solver))), ..parameters.solver.clone() };
         // The clover term is what makes one action larger than another.
         let size = |action: &&Action| (action.has_clover(), action.twist != 0.0);
         let largest = parameters.actions.iter().rev().max_by_key(size).unwrap_or(&parameters.actions[0]);
-        let resources = match Resources::needed(columns, &lattice, largest, &solver_options) {
+        let resources = match Resources::needed(outline.most_columns(), &lattice, largest, &solver_options) {
             Err(Error::Memory { needed, .. }) => Err(Error::Memory { needed: in_all(needed), allowed }),
             resources => resources,
         }?;
 
-        let propagators: usize =
-            parameters.sources.iter().filter(|s| s.makes_propagators()).map(|s| s.columns(dims) / 12).sum();
+        let outline = Outline::new(parameters, dims, resources.near_null_vectors.is_some());
+        let propagators = outline.propagators;
+        let for_pairs = PROCESS + (GAUGE_FIELD + 2 * PROPAGATOR + SPINOR_FIELD) * lattice.region().volume();
+        let peak = |solving: Bytes| in_all(solving.max(Bytes(if outline.has_pairs { for_pairs } else { 0 })));
+        peak(resources.memory).check_within(allowed)?;
+
+        let array = (1 + parameters.transfers.len()) * CURRENTS * dims.extents()[3] * size_of::<Complex64>();
         let number_bytes = if parameters.write_single { 4 } else { 8 };
         let files: usize = parameters.write.iter().map(|format| format.reals() * number_bytes * dims.volume()).sum();
         let saved_space = if parameters.save_deflation { resources.deflation_disk.0 } else { 0 };
-        let stored_columns = propagators.min(1) * 12 * SPINOR_FIELD * dims.volume();
+        let stored_columns = (propagators.min(1) + outline.waiting).saturating_mul(PROPAGATOR * dims.volume());
         let fixed_field = if parameters.gauge_fix.is_some() { GAUGE_FIELD * dims.volume() } else { 0 };
         let kept_field = if parameters.write.is_empty() { 0 } else { fixed_field };
         let task = Task {
             gauge_file: file.into(),
             folder,
             dims,
-            solves: columns * parameters.actions.len(),
+            solves: outline.stages.iter().map(|stage| stage.columns + stage.sequential_columns).sum(),
+            stages: outline.stages.clone(),
+            propagators_in_memory: 1 + usize::from(outline.has_pairs),
+            propagators_waiting: outline.waiting,
             basis: resources.basis,
             near_null_vectors: resources.near_null_vectors,
             block: resources.block,
-            memory: in_all(resources.memory),
-            memory_undeflated: resources.memory_undeflated.map(in_all),
+            memory: peak(resources.memory),
+            memory_undeflated: resources.memory_undeflated.map(peak),
             disk: Bytes(
                 files
                     .saturating_mul(propagators)
                     .saturating_add(saved_space)
                     .saturating_mul(parameters.actions.len())
-                    .saturating_add(kept_field),
+                    .saturating_add(kept_field + propagators * outline.insertions * array),
             ),
             checkpoint_disk: Bytes(
-                stored_columns + resources.deflation_disk.0 - saved_space + fixed_field - kept_field,
+                stored_columns.saturating_add(resources.deflation_disk.0 - saved_space + fixed_field - kept_field),
             ),
             job: self,
-            columns,
             solver_options,
             allowed,
             source_checksums: checksums.to_vec(),

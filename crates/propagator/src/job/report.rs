@@ -5,13 +5,17 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use lattice::internal::CURRENTS;
 use lattice::io::GaugeInfo;
 use lattice::{Action, Complex64, Coords};
 use serde::{Deserialize, Serialize};
 
-use crate::files::from_json;
+use crate::files::{from_json, npy};
 pub use crate::record::{Deflation, FixedGauge, Multigrid, Solve};
-use crate::{Bytes, Correlators, Error, NoiseSums, Parameters, Pcac, Result, Source};
+use crate::{
+    Bytes, Correlators, Error, Hadron, HadronKind, HadronValues, Line, Momentum, NoiseSums, Parameters, Pcac, Result,
+    Sink, Source,
+};
 
 /// The name of a report in its folder.
 pub const FILE_NAME: &str = "report.json";
@@ -54,6 +58,12 @@ pub struct Report {
     pub propagators: Vec<PropagatorReport>,
     /// One for each action and other noise source.
     pub noise: Vec<NoiseReport>,
+    /// One for each source, hadron of named quarks and momentum.
+    #[serde(default)]
+    pub hadrons: Vec<HadronReport>,
+    /// One for each source, sink and quark line.
+    #[serde(default)]
+    pub three_points: Vec<ThreePointReport>,
     /// In a checkpoint: propagators that are to be solved again, starting from their files.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) superseded: Vec<PropagatorReport>,
@@ -73,7 +83,9 @@ impl Report {
 
     /// Every solve in the report.
     pub fn solves(&self) -> impl Iterator<Item = &Solve> {
-        self.propagators.iter().flat_map(|p| &p.solves).chain(self.noise.iter().flat_map(|noise| &noise.solves))
+        let of_noise = self.noise.iter().flat_map(|entry| &entry.solves);
+        let sequential = self.three_points.iter().flat_map(|entry| &entry.solves);
+        self.propagators.iter().flat_map(|entry| &entry.solves).chain(of_noise).chain(sequential)
     }
 
     /// Version 0.1.0 knew an action by its κ.
@@ -96,7 +108,17 @@ impl Report {
             sums.all(|(loops, pion)| sixteen(loops) && pion.len() == slices)
                 && noise.reopened.iter().all(|&column| column < noise.solves.len())
         };
+        let hadron_fits = |entry: &HadronReport| match &entry.values {
+            HadronValues::Mesons(mesons) => entry.hadron.kind() == HadronKind::Meson && sixteen(mesons),
+            HadronValues::Baryon(baryon) => entry.hadron.kind() != HadronKind::Meson && baryon.len() == slices,
+        };
+        let three_point_fits = |entry: &ThreePointReport| {
+            let has_all = entry.two_points.len() == entry.transfers.len() && entry.transfers.first() == Some(&[0; 3]);
+            has_all && entry.sink.time < slices && entry.two_points.iter().all(|series| series.len() == slices)
+        };
         self.noise.iter().all(noise_fits)
+            && self.hadrons.iter().all(hadron_fits)
+            && self.three_points.iter().all(three_point_fits)
             && self.propagators.iter().all(|p| {
                 fits(&p.at_rest)
                     && p.momenta.iter().all(fits)
@@ -145,6 +167,56 @@ pub struct PropagatorReport {
     pub momenta: Vec<Correlators>,
     /// The PCAC mass.
     pub pcac: Pcac,
+}
+
+/// A hadron of named quarks.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct HadronReport {
+    /// Its kind and quarks.
+    pub hadron: Hadron,
+    /// Their source.
+    pub source: Source,
+    /// Its momentum.
+    pub momentum: Momentum,
+    /// Its correlators.
+    pub values: HadronValues,
+}
+
+/// The currents on one line of a hadron.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct ThreePointReport {
+    /// `pion` or `nucleon` with its quark, as in `nucleon:l`.
+    pub hadron: String,
+    /// The line.
+    pub line: Line,
+    /// The source.
+    pub source: Source,
+    /// The keys `sink`, `projector` and `momentum`.
+    #[serde(flatten)]
+    pub sink: Sink,
+    /// The momenta of the currents, starting with zero.
+    pub transfers: Vec<Momentum>,
+    /// The array that [`values`](Self::values) reads, relative to the report.
+    pub file: PathBuf,
+    /// For each transfer q, the unpolarised two-point function at the sink's momentum minus q.
+    pub two_points: Vec<Vec<Complex64>>,
+    /// One for each column of the sequential propagator.
+    pub solves: Vec<Solve>,
+}
+
+impl ThreePointReport {
+    /// What [`Propagator::three_point`](crate::Propagator::three_point) gave, from the report's `folder`.
+    pub fn values(&self, folder: &Path) -> Result<Vec<Vec<Vec<Complex64>>>> {
+        let slices = self.two_points.first().map_or(1, Vec::len).max(1);
+        let flat = npy::read_array(&folder.join(&self.file), [self.transfers.len(), CURRENTS, slices])?;
+        Ok(flat.chunks(CURRENTS * slices).map(|currents| currents.chunks(slices).map(Vec::from).collect()).collect())
+    }
+
+    pub(crate) fn has_miss(&self) -> bool {
+        self.solves.iter().any(|solve| !solve.converged)
+    }
 }
 
 /// Estimates from noise that is not a twelve-column source on one slice. Its solutions are not stored.

@@ -1,4 +1,4 @@
-//! The steps that make one quark's products, each of which leaves its result in the journal or in a checkpoint.
+//! The steps that make one stage's products, each of which leaves its result in the journal or in a checkpoint.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -9,7 +9,7 @@ use tracing::{info, warn};
 use super::Parameters;
 use super::journal::Journal;
 use super::report::{Deflation, NoiseReport, PropagatorReport, Solve};
-use super::work::{NamedPropagator, Need};
+use super::work::{NamedPropagator, Need, Work};
 use crate::solver::Watcher;
 use crate::{Error, FileFormat, NoiseSums, PreparedSource, Progress, Propagator, QuarkSmearing, Result};
 use crate::{RightHandSide, Solved, Solver, Source, WriteOptions};
@@ -22,6 +22,7 @@ pub fn stop_if_asked(world: World, watcher: Watcher<'_>) -> Result<()> {
 /// All methods are collective.
 pub struct Steps<'a, 'g> {
     pub parameters: &'a Parameters,
+    pub work: &'a Work,
     pub solver: Solver<'g>,
     pub smearing: &'a QuarkSmearing<'a>,
     pub journal: &'a mut Journal,
@@ -29,10 +30,15 @@ pub struct Steps<'a, 'g> {
     pub space_file: PathBuf,
     pub columns_left: usize,
     pub watcher: Watcher<'a>,
+    /// The last propagator, if it waits for something and no solve has come since.
+    pub in_hand: Option<Propagator>,
 }
 
 /// A solution and its record.
 type Column = (SpinorField, Solve);
+
+/// Gives the right-hand sides with these numbers.
+type Sides<'a> = &'a dyn Fn(&[usize]) -> Result<Vec<SpinorField>>;
 
 impl Steps<'_, '_> {
     fn world(&self) -> World {
@@ -73,22 +79,24 @@ impl Steps<'_, '_> {
     }
 
     /// Solves a propagator, serves its needs, and enters it in the journal.
-    pub fn propagate(&mut self, named: &NamedPropagator) -> Result<()> {
+    pub fn propagate(&mut self, named: &NamedPropagator, needs: &[Need]) -> Result<()> {
+        self.in_hand = None;
         let source = named.source.prepare(&named.action, self.smearing)?;
-        let mut propagator = self.solve_propagator(named, &source)?;
+        let mut propagator = self.solve_propagator(named, &|columns| source.columns(columns))?;
         let mut files = BTreeMap::new();
         let mut pcac = None;
         let mut correlators = Vec::new();
-        for need in &named.needs {
+        for need in needs {
             match need {
                 Need::File(format) => {
                     _ = files.insert(format.to_string(), self.write(named, &propagator, &source, *format)?)
                 }
                 Need::Pcac => pcac = Some(propagator.pcac()),
                 Need::SmearedSink => propagator.smear_sink(self.smearing)?,
-                Need::Correlators(momenta) => {
-                    correlators = propagator.correlators_at(&[&[[0; 3]], &momenta[..]].concat())
+                Need::Correlators => {
+                    correlators = propagator.correlators_at(&[&[[0; 3]], &self.parameters.momenta[..]].concat())
                 }
+                Need::Hadrons(hadrons) => self.journal.enter_hadrons(hadrons, [&propagator; 2])?,
             }
             self.journal.clock.charge(if let Need::File(_) = need { "write" } else { "contract" });
         }
@@ -105,18 +113,18 @@ impl Steps<'_, '_> {
         let has_miss = entry.has_miss();
         self.journal.report.superseded.retain(|entry| !entry.is_of(&named.action, &named.source));
         self.journal.report.propagators.push(entry);
-        // A kill between the two steps must find the columns, or the entry, whichever is still needed.
+        self.in_hand = named.has_own_folder.then_some(propagator);
+        // A kill between the steps must find the columns, or the entry, whichever is still needed.
         if has_miss {
             self.journal.folder.keep_columns(named)?;
-            self.journal.save()
-        } else {
-            self.journal.save()?;
-            self.journal.folder.drop_columns(named)
         }
+        self.journal.save()?;
+        self.journal.release(self.work, named)
     }
 
     /// Noise is summed block by block, and only the sums are kept.
     pub fn estimate(&mut self, source: &Source, hits: usize) -> Result<()> {
+        self.in_hand = None;
         let action = *self.solver.action();
         let prepared = source.prepare(&action, self.smearing)?;
         let dims = prepared.lattice().dims();
@@ -131,7 +139,9 @@ impl Steps<'_, '_> {
             if block.is_empty() {
                 return Ok(());
             }
-            for (&column, mut solved) in block.iter().zip(self.solve_block(&prepared, &block, Vec::new())?) {
+            for (&column, mut solved) in
+                block.iter().zip(self.solve_block(&|columns| prepared.columns(columns), &block, Vec::new())?)
+            {
                 // Hundreds of like curves would only swell the report.
                 solved.record.history.retain(|_| column < 12);
                 let share = NoiseSums::of_column(&solved.source, &solved.solution, hits, source.origin()[3]);
@@ -143,7 +153,7 @@ impl Steps<'_, '_> {
     }
 
     /// Columns that an earlier run solved well are kept, and those that it missed serve as guesses.
-    fn solve_propagator(&mut self, named: &NamedPropagator, source: &PreparedSource<'_>) -> Result<Propagator> {
+    pub fn solve_propagator(&mut self, named: &NamedPropagator, source: Sides<'_>) -> Result<Propagator> {
         let mut columns = self.earlier_columns(named, source)?;
         let is_open = |column: &usize| !columns[*column].as_ref().is_some_and(|(_, solve)| solve.converged);
         let mut open: Vec<usize> = (0..12).filter(is_open).collect();
@@ -170,9 +180,9 @@ impl Steps<'_, '_> {
     }
 
     /// The columns in the checkpoints, or else in the files of a superseded propagator, each judged afresh.
-    fn earlier_columns(&self, named: &NamedPropagator, source: &PreparedSource<'_>) -> Result<Vec<Option<Column>>> {
+    fn earlier_columns(&self, named: &NamedPropagator, source: Sides<'_>) -> Result<Vec<Option<Column>>> {
         let Journal { folder, report, .. } = &*self.journal;
-        let lattice = source.lattice();
+        let lattice = self.solver.gauge().lattice();
         let mut columns: Vec<Option<Column>> = vec![None; 12];
         if let Some(entry) = report.superseded.iter().find(|entry| entry.is_of(&named.action, &named.source)) {
             let read = |name| Propagator::read_as(folder.path.join(name), lattice, &named.action, &named.source).ok();
@@ -182,9 +192,14 @@ impl Steps<'_, '_> {
             }
         }
         for (number, column) in columns.iter_mut().enumerate() {
-            *column = folder.load_column(named, number, lattice).or(column.take());
+            let checkpoint = folder.load_column(named, number, lattice);
+            let must_be_stored = checkpoint.is_none() && named.has_own_folder;
+            *column = checkpoint.or(column.take());
             if let Some((solution, record)) = column {
-                self.solver.judge(&source.column(number)?, solution, record)?;
+                self.solver.judge(&source(&[number])?[0], solution, record)?;
+                if must_be_stored {
+                    folder.save_column(named, number, solution, record)?;
+                }
             }
         }
         Ok(columns)
@@ -193,14 +208,13 @@ impl Steps<'_, '_> {
     /// Solves these columns, and stores a deflation space as soon as there is one.
     fn solve_block(
         &mut self,
-        source: &PreparedSource<'_>,
+        source: Sides<'_>,
         columns: &[usize],
         mut guesses: Vec<Option<SpinorField>>,
     ) -> Result<Vec<Solved>> {
         stop_if_asked(self.world(), self.watcher)?;
         guesses.resize(columns.len(), None);
-        let sides =
-            source.columns(columns)?.into_iter().zip(guesses).map(|(b, guess)| RightHandSide::with_guess(b, guess));
+        let sides = source(columns)?.into_iter().zip(guesses).map(|(b, guess)| RightHandSide::with_guess(b, guess));
         self.journal.clock.charge("sources");
         let is_multigrid = |space: &Deflation| space.multigrid.is_some();
         let kind_before = self.solver.deflation().map(is_multigrid);

@@ -10,7 +10,7 @@ use super::multigrid::Shape;
 use super::rivals::{DEFLATED, Rival};
 use super::strategies::{Kind, basis_and_keep};
 use super::strategy::{CLOVER_FIELD, Sizes};
-use crate::memory::{GAUGE_FIELD, SPINOR_FIELD};
+use crate::memory::{GAUGE_FIELD, PROCESS, PROPAGATOR, SPINOR_FIELD};
 use crate::{Bytes, Method, Result, SolverOptions};
 
 /// More columns in lockstep save little on the links, and push the neighbours out of cache.
@@ -18,8 +18,6 @@ const BLOCK: usize = 4;
 /// A smaller basis finds eigenpairs too slowly to be of use.
 const MIN_BASIS: usize = 24;
 
-/// The program with its stacks and buffers.
-const PROCESS: usize = 12 << 20;
 const MPI_LIBRARY: usize = 32 << 20;
 // Bytes on each site of the lattice.
 const DOUBLE_VECTOR: usize = 96;
@@ -27,7 +25,6 @@ const DOUBLE_LINKS: usize = 576;
 const FRAME: usize = 144;
 const DOUBLE_CLOVER: usize = 1152;
 const TABLES: usize = 32;
-const PROPAGATOR: usize = 12 * SPINOR_FIELD;
 
 /// What a solver will take, known before it is built.
 #[derive(Clone, Copy, Debug)]

@@ -55,12 +55,12 @@ impl Source {
 
     /// Collective: the sources with each random point in its place on this field, and none twice.
     pub fn place_all(sources: &[Self], gauge: &GaugeField) -> Vec<Self> {
-        Self::place_within(sources, gauge, gauge.has_open_boundary())
+        Self::place_within(sources, gauge, gauge.has_open_boundary(), 0)
     }
 
     /// Collective: the same for quarks of `action`, whose open boundaries the points avoid as they do the field's.
     pub fn place_all_for(sources: &[Self], gauge: &GaugeField, action: &Action) -> Vec<Self> {
-        Self::place_within(sources, gauge, gauge.has_open_boundary() || action.open)
+        Self::place_within(sources, gauge, gauge.has_open_boundary() || action.open, 0)
     }
 
     /// The time slice that it lies on, if there is just one.
@@ -72,9 +72,10 @@ impl Source {
         }
     }
 
-    fn place_within(sources: &[Self], gauge: &GaugeField, is_open: bool) -> Vec<Self> {
+    /// Collective: before an open boundary, each random point leaves `room` for so many slices.
+    pub(crate) fn place_within(sources: &[Self], gauge: &GaugeField, is_open: bool, room: usize) -> Vec<Self> {
         let dims = gauge.lattice().dims();
-        let is_inside = |point: &Self| !is_open || (1..dims.extents()[3] - 1).contains(&point.origin()[3]);
+        let is_inside = |point: &Self| !is_open || (1..dims.extents()[3] - 1 - room).contains(&point.origin()[3]);
         let is_random = sources.iter().any(|source| matches!(source, Self::RandomPoints(..)));
         let key = if is_random { field_key(gauge) } else { 0 };
         let mut placed = Vec::new();

@@ -35,8 +35,9 @@ impl Source {
         }
     }
 
-    /// Checks that the source lies between the open boundaries of `action`, if it has them.
-    pub(crate) fn check_boundary(&self, action: &Action, dims: Dims) -> Result<()> {
+    /// Checks that the source lies between the open boundaries of `action`, if it has them. Random points
+    /// need `room` for so many slices after them.
+    pub(crate) fn check_boundary(&self, action: &Action, dims: Dims, room: usize) -> Result<()> {
         let slices = dims.extents()[3];
         Error::unless(!self.slice().is_some_and(|t| action.is_boundary_slice(t, slices)), || {
             format!(
@@ -44,7 +45,7 @@ impl Source {
                 slices - 2
             )
         })?;
-        let inside = dims.volume() / slices * (slices - 2);
+        let inside = dims.volume() / slices * slices.saturating_sub(2 + room);
         Error::unless(!matches!(self, Self::RandomPoints(count, _) if action.open && *count > inside), || {
             format!("source {self}: {dims} has fewer sites between its open boundaries")
         })
@@ -55,7 +56,7 @@ impl Source {
     pub fn prepare<'a>(&self, action: &Action, smearing: &'a QuarkSmearing<'a>) -> Result<PreparedSource<'a>> {
         self.check(smearing.gauge().lattice())?;
         let action = &action.on(smearing.gauge())?;
-        self.check_boundary(action, smearing.gauge().lattice().dims())?;
+        self.check_boundary(action, smearing.gauge().lattice().dims(), 0)?;
         let key = if matches!(self, Self::Noise(_)) { field_key(smearing.gauge()) } else { 0 };
         Ok(PreparedSource {
             source: self.clone(),

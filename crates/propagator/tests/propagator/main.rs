@@ -1,5 +1,6 @@
 //! Propagators and correlators against formulas and symmetries.
 
+mod hadrons;
 mod library;
 mod multigrid;
 mod physics;

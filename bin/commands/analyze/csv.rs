@@ -1,0 +1,81 @@
+//! An analysis as CSV files. A cell is empty where a number is undefined.
+
+use propagator::Momentum;
+use propagator::analysis::{Analysis, Channel, CorrelatedFit, Estimate, Ratio};
+
+const CHANNEL: &str = "kappa,source,channel,px,py,pz";
+const RATIO: &str = "hadron,line,source,sink,projector,px,py,pz,qx,qy,qz,current,part";
+const CORRELATED: &str = "correlated,correlated_error,chi2_per_dof,shrinkage";
+
+/// Names and contents.
+pub fn files(analysis: &Analysis) -> Vec<(&'static str, String)> {
+    let mut masses = format!("{CHANNEL},first,last,mass,error\n");
+    let mut correlated = format!("{CHANNEL},first,last,{CORRELATED}\n");
+    let mut correlators = format!("{CHANNEL},t,value,error,effective_mass,effective_mass_error\n");
+    for channel in analysis.channels.iter().chain(&analysis.hadrons) {
+        let key = channel_key(channel);
+        if let Some((window, mass)) = &channel.fit {
+            let key = format!("{key},{},{}", window.start(), window.end());
+            masses += &format!("{key},{}\n", cells(Some(mass)));
+            correlated += &format!("{key},{}\n", correlated_cells(channel.correlated));
+        }
+        for (t, value) in channel.correlator.iter().enumerate() {
+            correlators += &format!("{key},{t},{},{}\n", cells(Some(value)), cells(channel.effective_mass.get(t)));
+        }
+    }
+    let mut files =
+        vec![("masses.csv", masses), ("correlated-masses.csv", correlated), ("correlators.csv", correlators)];
+    if !analysis.ratios.is_empty() {
+        files.extend(ratio_files(&analysis.ratios));
+    }
+    files
+}
+
+fn ratio_files(ratios: &[Ratio]) -> [(&'static str, String); 2] {
+    let mut plateaus = format!("{RATIO},charge,first,last,value,error,{CORRELATED}\n");
+    let mut by_time = format!("{RATIO},t,value,error\n");
+    for ratio in ratios {
+        let key = ratio_key(ratio);
+        let window = format!("{},{},{}", ratio.charge().unwrap_or_default(), ratio.window.start(), ratio.window.end());
+        plateaus += &format!("{key},{window},{},{}\n", cells(Some(&ratio.plateau)), correlated_cells(ratio.correlated));
+        for (t, value) in ratio.values.iter().enumerate() {
+            by_time += &format!("{key},{t},{}\n", cells(Some(value)));
+        }
+    }
+    [("plateaus.csv", plateaus), ("ratios.csv", by_time)]
+}
+
+/// A source or hadron always starts with its kind, so a spreadsheet never takes it for a formula.
+fn quoted(text: &str) -> String {
+    format!("\"{}\"", text.replace('"', "\"\""))
+}
+
+fn channel_key(channel: &Channel) -> String {
+    let name = if channel.name.contains(',') { quoted(&channel.name) } else { channel.name.clone() };
+    format!("{},{},{name},{}", channel.kappa, quoted(&channel.source), components(channel.momentum))
+}
+
+fn ratio_key(ratio: &Ratio) -> String {
+    let Ratio { hadron, line, source, sink, transfer, current, is_imaginary, .. } = ratio;
+    let projector = sink.projector.map(|projector| projector.to_string()).unwrap_or_default();
+    let momenta = [sink.momentum, *transfer].map(components).join(",");
+    let part = if *is_imaginary { "im" } else { "re" };
+    format!("{},{line},{},{},{projector},{momenta},{current},{part}", quoted(hadron), quoted(source), sink.time)
+}
+
+pub fn components(p: Momentum) -> String {
+    p.map(|component| component.to_string()).join(",")
+}
+
+fn cell(number: f64) -> String {
+    if number.is_finite() { format!("{number:e}") } else { String::new() }
+}
+
+fn cells(estimate: Option<&Estimate>) -> String {
+    estimate.map_or([f64::NAN; 2], |estimate| [estimate.value, estimate.error]).map(cell).join(",")
+}
+
+fn correlated_cells(fit: Option<CorrelatedFit>) -> String {
+    let numbers = |fit: CorrelatedFit| [fit.value.value, fit.value.error, fit.chi_squared_per_dof, fit.shrinkage];
+    fit.map_or([f64::NAN; 4], numbers).map(cell).join(",")
+}

@@ -1,0 +1,54 @@
+//! Propagators on neighbouring sites, one in each SIMD lane.
+//!
+//! A *block* is the colour matrix with one spin at the sink and one at the source. Block 16 f + 4 i + j belongs to
+//! quark f, sink spin i and source spin j.
+
+use std::ops::Range;
+
+use bytemuck::Zeroable;
+use compute::simd::Lanes;
+use lattice::Complex64;
+use lattice::internal::{Algebra, Complex, Matrix, set_lane};
+
+use crate::Propagator;
+
+/// The blocks of one quark.
+pub const BLOCKS: usize = 16;
+
+pub const fn block(quark: usize, sink_spin: usize, source_spin: usize) -> usize {
+    BLOCKS * quark + 4 * sink_spin + source_spin
+}
+
+/// The groups that `sites` falls into.
+pub fn groups<L: Lanes<f64>>(sites: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+    sites.clone().step_by(L::COUNT).map(move |first| first..sites.end.min(first + L::COUNT))
+}
+
+/// Sets `blocks` to the propagator on a group of sites, without its boundary phases.
+#[inline(always)]
+pub fn gather<L: Lanes<f64>>(simd: L, quark: &Propagator, group: Range<usize>, blocks: &mut [Matrix<L::Vector>]) {
+    let mut phases = Complex::<L::Vector>::zeroed();
+    let mut has_phase = false;
+    for (lane, index) in group.enumerate() {
+        for (column, field) in quark.columns().iter().enumerate() {
+            for (spin, colours) in field.sites()[index].iter().enumerate() {
+                for (row, z) in blocks[block(0, spin, column / 3)].iter_mut().zip(colours) {
+                    set_lane::<L, _>(&mut row[column % 3], lane, &[z.re, z.im]);
+                }
+            }
+        }
+        let phase = quark.unwinding_phase(index);
+        has_phase |= phase != Complex64::ONE;
+        set_lane::<L, _>(&mut phases, lane, &[phase.re, phase.im]);
+    }
+    if has_phase {
+        for z in blocks.as_flattened_mut().as_flattened_mut() {
+            *z = simd.times(phases, *z);
+        }
+    }
+}
+
+#[inline(always)]
+pub fn splat<L: Lanes<f64>>(simd: L, z: Complex64) -> Complex<L::Vector> {
+    [simd.splat(z.re), simd.splat(z.im)]
+}
