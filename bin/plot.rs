@@ -63,7 +63,9 @@ impl Chart<'_> {
         };
         let all: Vec<_> = self.series.iter().flat_map(visible).collect();
         let xs = span(all.iter().map(|point| point.0), 0.03);
-        let mut ys = span(all.iter().map(|point| height(point.1)), 0.06);
+        // On a linear axis the error bars are shown whole.
+        let bar = |error: f64| if self.is_logarithmic || !error.is_finite() { 0.0 } else { error };
+        let mut ys = span(all.iter().flat_map(|&(_, y, error)| [y - bar(error), y + bar(error)].map(height)), 0.06);
         if self.is_logarithmic {
             ys = ys.start.floor()..ys.end.ceil();
         }

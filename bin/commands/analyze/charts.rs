@@ -105,7 +105,7 @@ pub fn eigenvalue_chart(analysis: &Analysis) -> Chart<'static> {
         series.extend((!points.is_empty()).then(|| Series::scatter(format!("κ = {kappa}"), i, points)));
     }
     Chart {
-        title: "Low eigenvalues of γ5 × the even-odd operator",
+        title: "Low eigenvalues of Q, or of its coarse level",
         x_label: "configuration",
         y_label: "|λ|",
         is_logarithmic: false,
