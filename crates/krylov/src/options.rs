@@ -34,6 +34,8 @@ pub struct Options {
     pub wanted: Option<usize>,
     /// The ‖A y − θ y‖ at which a pair has converged. Default ε^0.7 ‖A‖.
     pub eigen_tolerance: Option<f64>,
+    /// Or this times the smallest wanted |θ|, if that is more. Default 0.
+    pub relative_eigen_tolerance: f64,
     /// Run exactly this many cycles, and do not finish the first system afterwards.
     pub cycles: Option<usize>,
     /// Record ‖VᴴV − 1‖₂ of each cycle, at the price of m² inner products. Default off.
@@ -65,6 +67,7 @@ impl Default for Options {
             reorthogonalization: Reorthogonalization::default(),
             wanted: None,
             eigen_tolerance: None,
+            relative_eigen_tolerance: 0.0,
             cycles: None,
             measure_orthogonality: false,
             seed: 0,
@@ -116,6 +119,7 @@ impl Options {
             self.eigen_tolerance.is_none_or(positive),
             "the eigenpair tolerance must be positive and finite".into(),
         )?;
+        require((0.0..1.0).contains(&self.relative_eigen_tolerance), "a relative tolerance must lie in 0 to 1".into())?;
         require((1..=MAX_BLOCK).contains(&lockstep), format!("lockstep must be 1 to {MAX_BLOCK}, not {lockstep}"))?;
         require(keep < basis, format!("keep ({keep}) must be less than basis ({basis})"))?;
         let wanted = self.wanted.unwrap_or(0).saturating_add(keep_largest);
@@ -138,6 +142,8 @@ pub enum Which {
     Smallest,
     /// Algebraically largest.
     Largest,
+    /// Largest in magnitude.
+    FarthestFromZero,
 }
 
 impl Which {
@@ -147,6 +153,7 @@ impl Which {
             Self::NearestZero => (value * value + residual * residual).sqrt(),
             Self::Smallest => value,
             Self::Largest => -value,
+            Self::FarthestFromZero => -value.abs(),
         }
     }
 }

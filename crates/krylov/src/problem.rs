@@ -2,9 +2,10 @@
 
 use std::ops::ControlFlow;
 
-use compute::Pool;
+use compute::{Pool, Real};
 
-use crate::{Cycle, Operator};
+use crate::scaling::times_power_of_two;
+use crate::{Cycle, Operator, Scalar};
 
 pub(crate) type Watcher<'a> = Box<dyn FnMut(&Progress<'_>) -> ControlFlow<()> + 'a>;
 
@@ -80,4 +81,31 @@ pub struct Progress<'a> {
     pub residual: f64,
     /// The cycle, if one of a restarted method has just ended.
     pub cycle: Option<&'a Cycle>,
+    pub(crate) iterate: Option<Iterate<'a>>,
+}
+
+/// x times 2 to the `exponent`.
+#[derive(Clone, Copy)]
+pub(crate) struct Iterate<'a> {
+    pub bytes: &'a [u8],
+    pub exponent: i32,
+}
+
+impl std::fmt::Debug for Iterate<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        write!(f, "Iterate({} bytes)", self.bytes.len())
+    }
+}
+
+impl Progress<'_> {
+    /// A copy of that system's x, where `S` is the operator's scalar. Minres's may be a step behind, and within a cycle
+    /// there is none.
+    pub fn iterate<S: Scalar>(&self) -> Option<Vec<S>> {
+        let Iterate { bytes, exponent } = self.iterate?;
+        let mut x: Vec<S> = bytemuck::pod_collect_to_vec(bytes);
+        for real in bytemuck::cast_slice_mut::<S, S::Real>(&mut x) {
+            *real = Real::narrow(times_power_of_two(real.widen(), -exponent));
+        }
+        Some(x)
+    }
 }

@@ -3,7 +3,7 @@
 use compute::{Buffer, Real};
 
 use crate::algebra::Space;
-use crate::problem::Watcher;
+use crate::problem::{Iterate, Watcher};
 use crate::system::{NOTICEABLY_LESS, System};
 use crate::{Cycle, DeflationSpace, Error, MAX_BLOCK, Options, Outcome, Progress, Warning};
 
@@ -43,7 +43,14 @@ impl<T: Real> Run<'_, '_, T> {
     pub fn record(&mut self, system: &mut System<'_, T>, norm: f64, cycle: Option<&Cycle>) {
         system.estimate = norm / system.b_norm;
         system.note_estimate();
-        self.report(Progress { column: system.column, matvecs: system.matvecs, residual: system.estimate, cycle });
+        let iterate = Some(Iterate { bytes: bytemuck::cast_slice(&system.x), exponent: system.x_exponent });
+        self.report(Progress {
+            column: system.column,
+            matvecs: system.matvecs,
+            residual: system.estimate,
+            cycle,
+            iterate,
+        });
     }
 
     /// As [`residuals`](Self::residuals), after taking each system back to the best iterate that it has had.

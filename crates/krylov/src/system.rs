@@ -18,7 +18,7 @@ pub(crate) struct System<'b, T> {
     pub scale: f64,
     guess: Option<&'b [T]>,
     /// `x` is the caller's x times 2 to this power.
-    x_exponent: i32,
+    pub x_exponent: i32,
     pub b_norm: f64,
     pub x: Buffer<T>,
     pub x_is_zero: bool,

@@ -37,6 +37,9 @@ pub enum Error {
     /// The Dirac operator was given links outside SU(3).
     #[error("the links miss SU(3) by {0:.1e}; project them onto it first")]
     NotProjected(f64),
+    /// A caller's links are not SU(3) matrices.
+    #[error("{0}")]
+    Links(FileProblem),
     /// The site-diagonal term has no usable inverse, so even-odd preconditioning is impossible.
     #[error("the clover term at site {0:?} cannot be inverted; lower csw or kappa")]
     SingularClover(Coords),

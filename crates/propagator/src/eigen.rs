@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 use std::path::Path;
 
 use krylov::dirac::{DiracOperator, Form};
-use krylov::{Operator, Options, Problem};
+use krylov::{Operator, Options, Outcome, Problem};
 use lattice::internal::Number;
 use lattice::{Action, Dirac, GaugeField, Lattice, SpinorField};
 
@@ -76,6 +76,19 @@ impl Eigenpairs {
         options: &EigenOptions,
         mut watcher: impl FnMut(&Progress),
     ) -> Result<Self> {
+        Self::find_watched(gauge, action, options, |progress| {
+            watcher(progress);
+            ControlFlow::Continue(())
+        })
+    }
+
+    /// The same with a watcher that may break, which gives [`Error::Stopped`].
+    pub fn find_watched(
+        gauge: &GaugeField,
+        action: &Action,
+        options: &EigenOptions,
+        mut watcher: impl FnMut(&Progress) -> ControlFlow<()>,
+    ) -> Result<Self> {
         let (basis, keep) = options.sizes(gauge.lattice())?;
         action.validate()?;
         let mut untwisted = *action;
@@ -86,21 +99,27 @@ impl Eigenpairs {
             format!("count must lie in 1 to {}, not {}", a.order(), options.count)
         })?;
         let problem = Problem::none().watch(|progress| {
-            if let Some(cycle) = progress.cycle {
-                let cycles = Some([cycle.number, cycle.converged.min(options.count), options.count]);
-                let residual = cycle.residuals.get(cycle.converged).copied().unwrap_or(0.0);
-                watcher(&Progress {
-                    method: "lan-dr",
-                    matvecs: cycle.matvecs,
-                    residual,
-                    cycles,
-                    ..Progress::default()
-                });
+            let Some(cycle) = progress.cycle else { return ControlFlow::Continue(()) };
+            let cycles = Some([cycle.number, cycle.converged.min(options.count), options.count]);
+            let residual = cycle.residuals.get(cycle.converged).copied().unwrap_or(0.0);
+            let flow = watcher(&Progress {
+                method: "lan-dr",
+                matvecs: cycle.matvecs,
+                residual,
+                cycles,
+                ..Progress::default()
+            });
+            if gauge.lattice().world().any(flow.is_break()) {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
             }
-            ControlFlow::Continue(())
         });
         let settings = Options::default().with_basis(basis, keep).with_eigenpairs(options.count, options.tolerance);
         let solution = krylov::eigenpairs(&a, problem, &settings)?;
+        if solution.eigen_outcome == Some(Outcome::Stopped) {
+            return Err(Error::Stopped);
+        }
         let pairs = &solution.deflation;
         Ok(Self {
             values: pairs.values().to_vec(),

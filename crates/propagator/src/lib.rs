@@ -27,6 +27,7 @@ mod bytes;
 mod contract;
 mod eigen;
 mod error;
+mod field;
 mod files;
 mod hadron;
 mod job;

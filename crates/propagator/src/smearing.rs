@@ -1,10 +1,12 @@
 //! Gaussian smearing of sources and sinks, on links that may be smeared themselves.
 
 use std::str::FromStr;
+use std::sync::Arc;
 
 use lattice::{GaugeField, LinkSmearing, Smearing, SpinorField};
 use serde::{Deserialize, Serialize};
 
+use crate::field::Field;
 use crate::periodic::Twist;
 use crate::{Error, Result};
 
@@ -29,7 +31,7 @@ impl FromStr for Steps {
 /// The smearing of quark fields on one gauge field, which may be none.
 #[derive(Debug)]
 pub struct QuarkSmearing<'g> {
-    gauge: &'g GaugeField,
+    gauge: Field<'g>,
     smeared_links: Option<GaugeField>,
     pub(crate) gaussian: Option<Steps>,
     pub(crate) ape: Option<Steps>,
@@ -39,7 +41,7 @@ pub struct QuarkSmearing<'g> {
 impl<'g> QuarkSmearing<'g> {
     /// No smearing.
     pub fn none(gauge: &'g GaugeField) -> Self {
-        Self { gauge, smeared_links: None, gaussian: None, ape: None, stout: None }
+        Self { gauge: Field::Borrowed(gauge), smeared_links: None, gaussian: None, ape: None, stout: None }
     }
 
     /// Collective: `gaussian` has the width and steps, and `ape` the weight and steps for its links.
@@ -58,6 +60,20 @@ impl<'g> QuarkSmearing<'g> {
         ape: Option<Steps>,
         stout: Option<Steps>,
     ) -> Result<Self> {
+        Self::on(Field::Borrowed(gauge), gaussian, ape, stout)
+    }
+
+    /// Collective: any of these, for a smearing that owns its field or shares it.
+    pub fn owning(
+        gauge: impl Into<Arc<GaugeField>>,
+        gaussian: Option<Steps>,
+        ape: Option<Steps>,
+        stout: Option<Steps>,
+    ) -> Result<QuarkSmearing<'static>> {
+        QuarkSmearing::on(Field::Owned(gauge.into()), gaussian, ape, stout)
+    }
+
+    fn on(gauge: Field<'g>, gaussian: Option<Steps>, ape: Option<Steps>, stout: Option<Steps>) -> Result<Self> {
         validate(gaussian, ape, stout)?;
         let smeared_links = match (ape, stout) {
             (Some(Steps(weight, steps)), _) => {
@@ -70,15 +86,24 @@ impl<'g> QuarkSmearing<'g> {
     }
 
     /// The gauge field, unsmeared.
-    pub fn gauge(&self) -> &'g GaugeField {
-        self.gauge
+    pub fn gauge(&self) -> &GaugeField {
+        &self.gauge
+    }
+
+    /// Collective: smears fields that are periodic in space.
+    pub fn smear(&self, fields: &mut [SpinorField]) -> Result<()> {
+        Error::unless(fields.iter().all(|field| field.lattice() == self.gauge.lattice()), || {
+            "the smearing is for another lattice".into()
+        })?;
+        self.apply(fields, Twist::NONE);
+        Ok(())
     }
 
     /// Collective: smears fields ψ that have this twist.
     pub(crate) fn apply(&self, fields: &mut [SpinorField], twist: Twist) {
         if let Some(Steps(width, steps)) = self.gaussian {
             fields.iter_mut().for_each(|field| twist.remove(field));
-            Smearing::new(self.smeared_links.as_ref().unwrap_or(self.gauge), width, steps).apply(fields);
+            Smearing::new(self.smeared_links.as_ref().unwrap_or(&self.gauge), width, steps).apply(fields);
             fields.iter_mut().for_each(|field| twist.apply(field));
         }
     }

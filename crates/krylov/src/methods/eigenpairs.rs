@@ -43,7 +43,11 @@ fn search<T: Real>(run: &mut Run<'_, '_, T>) -> Result<(), Error> {
     let mut norm = 0.0;
     let mut outcome = Outcome::Converged;
     for attempt in 0.. {
-        let far = if which == Which::Largest { -norm } else { norm };
+        let far = match which {
+            Which::Largest => -norm,
+            Which::FarthestFromZero => 0.0,
+            Which::NearestZero | Which::Smallest => norm,
+        };
         let shifted = Shifted { space, found: &found, far, parts: RefCell::default() };
         let shifted_space = space.with_products(&shifted);
         let new;
@@ -51,7 +55,8 @@ fn search<T: Real>(run: &mut Run<'_, '_, T>) -> Result<(), Error> {
         space.vector_ops.update(|count| count + shifted_space.vector_ops.get());
         if attempt == 0 {
             norm = run.cycles.last().map_or(0.0, |cycle| cycle.norm);
-            goal.tolerance = Some(goal.tolerance_for(norm));
+            goal.tolerance = Some(goal.tolerance_for(&new.values, norm));
+            goal.of_smallest_value = 0.0;
         }
 
         let belongs = |&(value, residual, _): &(f64, f64, _)| which.rank(value, residual) < goal.bound;
@@ -65,7 +70,7 @@ fn search<T: Real>(run: &mut Run<'_, '_, T>) -> Result<(), Error> {
             break;
         }
         // Another copy of the last eigenvalue would change nothing.
-        goal.bound = which.rank(found.values[goal.wanted - 1], 0.0) - goal.tolerance_for(norm);
+        goal.bound = which.rank(found.values[goal.wanted - 1], 0.0) - goal.tolerance_for(&found.values, norm);
     }
     found.recompute(space);
     run.eigen_outcome = Some(goal.verdict(outcome, &found, norm));

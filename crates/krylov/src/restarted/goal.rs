@@ -13,6 +13,8 @@ pub struct Goal {
     pub tolerance: Option<f64>,
     /// The tolerance over ‖A‖, where none is given.
     pub relative_tolerance: f64,
+    /// The tolerance over the smallest wanted |θ|, if that allows more.
+    pub of_smallest_value: f64,
     /// Estimates must reach this fraction of the tolerance, so that recomputed residuals meet all of it.
     pub margin: f64,
     /// Only pairs that [`Which::rank`] puts below this are wanted.
@@ -28,19 +30,21 @@ impl Goal {
             wanted: options.wanted.unwrap_or((options.keep - options.keep_largest) * 3 / 4).min(run.space.order),
             tolerance: options.eigen_tolerance,
             relative_tolerance: T::EPSILON.powf(0.7),
+            of_smallest_value: options.relative_eigen_tolerance,
             margin: 0.5,
             bound: f64::INFINITY,
             rounding: 0.1 * T::EPSILON,
         }
     }
 
-    pub fn tolerance_for(&self, norm: f64) -> f64 {
-        self.tolerance.unwrap_or(self.relative_tolerance * norm)
+    pub fn tolerance_for(&self, values: &[f64], norm: f64) -> f64 {
+        let smallest = values.iter().take(self.wanted).map(|value| value.abs()).reduce(f64::min).unwrap_or(0.0);
+        self.tolerance.unwrap_or(self.relative_tolerance * norm).max(self.of_smallest_value * smallest)
     }
 
     /// How many pairs, counted from the first, have estimates that are good enough.
-    pub fn converged(&self, residuals: &[f64], norm: f64) -> usize {
-        let enough = (self.margin * self.tolerance_for(norm)).max(self.rounding * norm);
+    pub fn converged(&self, values: &[f64], residuals: &[f64], norm: f64) -> usize {
+        let enough = (self.margin * self.tolerance_for(values, norm)).max(self.rounding * norm);
         residuals.iter().take_while(|&&residual| residual <= enough).count()
     }
 
@@ -62,7 +66,8 @@ impl Goal {
 
     /// The outcome by recomputed residuals, given the one by estimates.
     pub fn verdict<T>(&self, estimated: Outcome, pairs: &DeflationSpace<T>, norm: f64) -> Outcome {
-        let good = pairs.residuals().iter().take_while(|&&residual| residual <= self.tolerance_for(norm)).count();
+        let tolerance = self.tolerance_for(pairs.values(), norm);
+        let good = pairs.residuals().iter().take_while(|&&residual| residual <= tolerance).count();
         if estimated == Outcome::Converged && good < self.wanted { Outcome::Stagnated } else { estimated }
     }
 }

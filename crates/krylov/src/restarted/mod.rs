@@ -90,7 +90,13 @@ pub(crate) fn cycles<T: Real>(
         while steps == 0 || !(lanczos.is_full() || run.stopped) {
             lanczos.step()?;
             steps += 1;
-            run.report(Progress { column: 0, matvecs: products + steps, residual: relative, cycle: None });
+            run.report(Progress {
+                column: 0,
+                matvecs: products + steps,
+                residual: relative,
+                cycle: None,
+                iterate: None,
+            });
         }
         products += steps;
         let (orthogonality, reorthogonalized) = lanczos.audit()?;
@@ -112,7 +118,7 @@ pub(crate) fn cycles<T: Real>(
         let values = restart.theta;
         let residuals = restart.s.iter().map(|s| s.abs()).collect::<Vec<_>>();
         let norm = lanczos.norm;
-        let converged = goal.converged(&residuals, norm);
+        let converged = goal.converged(&values, &residuals, norm);
         let cycle = Cycle {
             number,
             matvecs: products,
@@ -130,7 +136,9 @@ pub(crate) fn cycles<T: Real>(
                 run.record(system, relative * b_norm, Some(&cycle));
                 system.keep_if_best(space);
             }
-            None => run.report(Progress { column: 0, matvecs: products, residual: 0.0, cycle: Some(&cycle) }),
+            None => {
+                run.report(Progress { column: 0, matvecs: products, residual: 0.0, cycle: Some(&cycle), iterate: None })
+            }
         }
         let is_lost = system.as_ref().is_some_and(|system| system.is_lost(run.patience()));
         let is_solved = is_given_up || is_lost || relative <= options.tolerance.max(T::EPSILON);

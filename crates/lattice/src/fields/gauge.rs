@@ -8,10 +8,12 @@ use crate::fields::checksum::Checksum;
 use crate::fields::random::keyed_rng;
 use crate::geometry::{coords_of, for_each_site, index_of};
 use crate::ranks::padded::Padded;
-use crate::{Dims, Error, Lattice, Result, Su3};
+use crate::{Dims, Error, FileProblem, Lattice, Result, Su3};
 
 /// Links further than this from SU(3) are projected onto it before they enter a Dirac operator.
 pub(crate) const SU3_TOLERANCE: f64 = 1e-12;
+/// Links further than this from SU(3) are not rounded ones.
+pub(crate) const MAX_DEFECT: f64 = 1e-4;
 
 /// The four links that leave each site of this rank, in natural order.
 #[derive(Clone, Debug)]
@@ -153,6 +155,23 @@ impl GaugeField {
             worst.fetch_max(links.map(Su3::defect).fold(0.0, f64::max).to_bits(), Ordering::Relaxed);
         });
         f64::from_bits(self.lattice.world().gather_values(worst.into_inner()).into_iter().fold(0, u64::max))
+    }
+
+    /// Collective: a caller's links, ready for a Dirac operator. As with a file, they must be SU(3) matrices up to
+    /// rounding, which is projected away.
+    pub fn validated(mut self) -> Result<Self> {
+        let defect = self.defect_within_boundary();
+        if defect > MAX_DEFECT {
+            return Err(Error::Links(if defect.is_finite() {
+                FileProblem::NotSu3(defect)
+            } else {
+                FileProblem::NotFinite
+            }));
+        }
+        if defect > SU3_TOLERANCE {
+            self.project();
+        }
+        Ok(self)
     }
 
     /// Moves every link onto SU(3) by Gram-Schmidt, for links that miss it by rounding. Those that are zero stay so.

@@ -10,12 +10,10 @@ use super::gzip::Expansion;
 use super::mapped::MappedFile;
 use super::{Format, GaugeInfo, identify, ildg, milc, nersc, openqcd};
 use crate::fields::checksum::{Checksum, Sums};
-use crate::fields::gauge::SU3_TOLERANCE;
+use crate::fields::gauge::{MAX_DEFECT, SU3_TOLERANCE};
 use crate::geometry::index_of;
 use crate::{Coords, Dims, Error, FileProblem, GaugeField, Lattice, Result, Su3, World};
 
-/// Links further than this from SU(3) are not rounded ones.
-const MAX_DEFECT: f64 = 1e-4;
 /// Text headers of 32-bit files are right to about 1e-7.
 const TEXT_TOLERANCE: f64 = 1e-5;
 /// A plaquette stored in binary differs only by the order of summation.

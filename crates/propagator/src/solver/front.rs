@@ -1,6 +1,6 @@
 //! The solver as its users see it.
 
-use std::ops::{ControlFlow, Deref};
+use std::ops::ControlFlow;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -16,6 +16,7 @@ use super::rivals::{self, Rival};
 use super::strategies::{Kind, Operators};
 use super::strategy::Settings;
 use super::{Method, Progress, Resources, RightHandSide, Solved, SolverOptions};
+use crate::field::Field;
 use crate::files::deflation::Stored;
 use crate::record::{Deflation, Solve};
 use crate::{Error, PreparedSource, Propagator, QuarkSmearing, Result, Source};
@@ -26,22 +27,6 @@ pub struct Solver<'g> {
     gauge: Field<'g>,
     corrections: Corrections,
     _recycling: Recycling,
-}
-
-enum Field<'g> {
-    Borrowed(&'g GaugeField),
-    Owned(Arc<GaugeField>),
-}
-
-impl Deref for Field<'_> {
-    type Target = GaugeField;
-
-    fn deref(&self) -> &GaugeField {
-        match self {
-            Self::Borrowed(gauge) => gauge,
-            Self::Owned(gauge) => gauge,
-        }
-    }
 }
 
 impl Solver<'static> {
@@ -102,6 +87,12 @@ impl<'g> Solver<'g> {
         &self.corrections.settings.action
     }
 
+    /// M ψ, in double precision.
+    pub fn apply(&self, psi: &SpinorField) -> Result<SpinorField> {
+        self.check_lattice([psi].into_iter())?;
+        Ok(self.corrections.operators.double.apply(psi))
+    }
+
     /// The name of the instruction set in use.
     pub fn isa(&self) -> &'static str {
         self.corrections.operators.double.isa().name()
@@ -115,6 +106,11 @@ impl<'g> Solver<'g> {
     /// Tells it how many more columns it will be given, which decides how much set-up pays.
     pub fn expect(&mut self, columns: usize) {
         self.corrections.columns_left = columns;
+    }
+
+    /// The same, unless it expects more already.
+    pub fn expect_at_least(&mut self, columns: usize) {
+        self.expect(columns.max(self.corrections.columns_left));
     }
 
     /// The propagator from a twelve-column source. Check its [`solves`](Propagator::solves) for misses.
