@@ -2,7 +2,6 @@
 
 use std::fmt::Display;
 use std::path::Path;
-use std::process::ExitCode;
 
 use lattice::World;
 
@@ -25,15 +24,15 @@ impl Exit {
     }
 }
 
-impl From<Exit> for ExitCode {
+impl From<Exit> for u8 {
     fn from(exit: Exit) -> Self {
-        Self::from(match exit {
+        match exit {
             Exit::Done => 0,
             Exit::BadInput => 1,
             Exit::BadUsage => 2,
             Exit::Missed => 3,
             Exit::Stopped => 75,
-        })
+        }
     }
 }
 

@@ -1,0 +1,183 @@
+//! Actions, sources, propagators and their contractions.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use lattice::{Action, Complex64};
+use numpy::IntoPyArray;
+use propagator::report::Report;
+use propagator::{HadronKind, Momentum, QuarkSmearing, SequentialSource, Sink, Source, Steps, WriteOptions};
+use pyo3::prelude::*;
+
+use crate::arrays::{Input, Output, of_fields, to_fields};
+use crate::calls::interruptibly;
+use crate::errors::{Failure, Result};
+use crate::gauge::Gauge;
+
+pub fn parse_action(json: &str) -> Result<Action> {
+    let action: Action = serde_json::from_str(json)?;
+    action.validate()?;
+    Ok(action)
+}
+
+/// Its κ.
+#[pyfunction]
+pub fn checked_action(json: &str) -> Result<f64> {
+    Ok(parse_action(json)?.kappa())
+}
+
+/// A report of any release, as this one would write it.
+#[pyfunction]
+pub fn read_report(path: PathBuf) -> Result<String> {
+    Ok(serde_json::to_string(&Report::read(&path)?)?)
+}
+
+#[pyclass(frozen)]
+pub struct Smearing(pub Arc<QuarkSmearing<'static>>);
+
+type Setting = Option<(f64, usize)>;
+
+#[pymethods]
+impl Smearing {
+    #[new]
+    fn new(py: Python<'_>, gauge: &Gauge, gaussian: Setting, ape: Setting, stout: Setting) -> Result<Self> {
+        let [gaussian, ape, stout] =
+            [gaussian, ape, stout].map(|setting| setting.map(|(size, steps)| Steps(size, steps)));
+        let field = Arc::clone(&gauge.field);
+        interruptibly(py, move |_| Ok(Self(Arc::new(QuarkSmearing::owning(field, gaussian, ape, stout)?))))
+    }
+
+    fn apply<'py>(&self, py: Python<'py>, fields: Input<'_>) -> Result<Output<'py>> {
+        let smearing = Arc::clone(&self.0);
+        let mut fields = to_fields(&fields, smearing.gauge().lattice())?;
+        of_fields(py, &interruptibly(py, move |_| Ok(smearing.smear(&mut fields).map(|()| fields)?))?)
+    }
+
+    /// All columns of a source, or those with these numbers.
+    fn source<'py>(
+        &self,
+        py: Python<'py>,
+        action: &str,
+        source: &str,
+        numbers: Option<Vec<usize>>,
+    ) -> Result<Output<'py>> {
+        let smearing = Arc::clone(&self.0);
+        let action = parse_action(action)?;
+        let source: Source = source.parse()?;
+        let dims = smearing.gauge().lattice().dims();
+        let count = numbers.as_ref().map_or(source.columns(dims), Vec::len);
+        let bytes = propagator::Bytes(count.saturating_mul(2 * size_of::<lattice::Spinor>() * dims.volume()));
+        bytes.check_within(propagator::Bytes::available(lattice::World::single()))?;
+        let numbers = numbers.unwrap_or_else(|| (0..count).collect());
+        of_fields(py, &interruptibly(py, move |_| Ok(source.prepare(&action, &smearing)?.columns(&numbers)?))?)
+    }
+}
+
+#[pyclass(frozen)]
+pub struct Propagator(pub Arc<propagator::Propagator>);
+
+impl From<propagator::Propagator> for Propagator {
+    fn from(propagator: propagator::Propagator) -> Self {
+        Self(Arc::new(propagator))
+    }
+}
+
+#[pymethods]
+impl Propagator {
+    #[new]
+    fn new(columns: Input<'_>, gauge: &Gauge, action: &str, source: &str) -> Result<Self> {
+        let action = parse_action(action)?.on(&gauge.field)?;
+        Ok(propagator::Propagator::new(to_fields(&columns, gauge.field.lattice())?, &action, &source.parse()?)?.into())
+    }
+
+    /// With the action and source of a file that does not name them.
+    #[staticmethod]
+    fn load(py: Python<'_>, path: PathBuf, gauge: &Gauge, described: Option<(String, String)>) -> Result<Self> {
+        let field = Arc::clone(&gauge.field);
+        interruptibly(py, move |_| {
+            let Some((action, source)) = described else {
+                return Ok(propagator::Propagator::read(path, field.lattice())?.into());
+            };
+            let action = parse_action(&action)?.on(&field)?;
+            Ok(propagator::Propagator::read_as(path, field.lattice(), &action, &source.parse()?)?.into())
+        })
+    }
+
+    fn save(
+        &self,
+        py: Python<'_>,
+        path: PathBuf,
+        format: &str,
+        single: bool,
+        gauge: &Gauge,
+        smearing: &Smearing,
+    ) -> Result<()> {
+        let mut options = WriteOptions::default();
+        options.format = format.parse()?;
+        options.single = single;
+        options.gauge_file.clone_from(&gauge.file);
+        let own = Arc::clone(&self.0);
+        let smearing = Arc::clone(&smearing.0);
+        interruptibly(py, move |_| Ok(own.write(path, &own.source().prepare(own.action(), &smearing)?, &options)?))
+    }
+
+    /// The keys `action`, `source` and `solves`.
+    fn describe(&self) -> String {
+        serde_json::json!({ "action": self.0.action(), "source": self.0.source(), "solves": self.0.solves() })
+            .to_string()
+    }
+
+    fn columns<'py>(&self, py: Python<'py>) -> Result<Output<'py>> {
+        of_fields(py, self.0.columns())
+    }
+
+    fn smeared(&self, py: Python<'_>, smearing: &Smearing) -> Result<Self> {
+        let own = Arc::clone(&self.0);
+        let smearing = Arc::clone(&smearing.0);
+        interruptibly(py, move |_| {
+            let mut copy = propagator::Propagator::clone(&own);
+            copy.smear_sink(&smearing)?;
+            Ok(copy.into())
+        })
+    }
+
+    fn hadron<'py>(&self, py: Python<'py>, kind: &str, second: &Self, momenta: Vec<Momentum>) -> Result<Output<'py>> {
+        let kind: HadronKind = kind.parse().map_err(|_| Failure::value(format!("there is no hadron {kind:?}")))?;
+        let [first, second] = [self, second].map(|quark| Arc::clone(&quark.0));
+        let hadrons = interruptibly(py, move |_| Ok(first.hadrons(&second, &[kind], &momenta)?))?;
+        Ok(hadrons[0].iter().flat_map(|values| values.series().concat()).collect::<Vec<Complex64>>().into_pyarray(py))
+    }
+
+    fn sequential_source<'py>(
+        &self,
+        py: Python<'py>,
+        sink: &str,
+        line: &str,
+        smearing: &Smearing,
+    ) -> Result<Output<'py>> {
+        let sink: Sink = serde_json::from_str(sink)?;
+        let line = line.parse().map_err(|_| Failure::value(format!("line {line:?} is not u or d")))?;
+        let own = Arc::clone(&self.0);
+        let smearing = Arc::clone(&smearing.0);
+        let all: Vec<usize> = (0..12).collect();
+        of_fields(
+            py,
+            &interruptibly(py, move |_| Ok(SequentialSource::new(&own, &sink, line, &smearing)?.columns(&all)?))?,
+        )
+    }
+
+    fn three_point<'py>(
+        &self,
+        py: Python<'py>,
+        sequential: &Self,
+        gauge: &Gauge,
+        transfers: Vec<Momentum>,
+    ) -> Result<Output<'py>> {
+        let [own, sequential] = [self, sequential].map(|quark| Arc::clone(&quark.0));
+        let field = Arc::clone(&gauge.field);
+        Ok(interruptibly(py, move |_| Ok(own.three_point(&sequential, &field, &transfers)?))?
+            .concat()
+            .concat()
+            .into_pyarray(py))
+    }
+}
