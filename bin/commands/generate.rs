@@ -58,8 +58,8 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Exit> {
 }
 
 fn first_chain(args: &Args) -> Result<HeatBath> {
-    /// Bytes on a site: the field, and one direction's links on one parity.
-    const CHAIN: usize = 576 + 72;
+    /// Bytes on a site: the field in SIMD lanes with its tables, and in natural order.
+    const CHAIN: usize = 2 * 576 + 20;
     let dims = args.dims.map(Size::dims).transpose()?;
     let Some(path) = &args.start else {
         let dims = dims.ok_or_else(|| Failure::usage("--dims or --start is needed"))?;

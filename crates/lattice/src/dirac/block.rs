@@ -48,7 +48,7 @@ pub(super) fn scaled(block: Block, factor: f64) -> Block {
     block.map(|row| row.map(|z| z * factor))
 }
 
-pub(super) fn plus_number(mut block: Block, number: Complex64) -> Block {
+fn plus_number(mut block: Block, number: Complex64) -> Block {
     (0..6).for_each(|i| block[i][i] += number);
     block
 }

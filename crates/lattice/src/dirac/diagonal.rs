@@ -1,14 +1,15 @@
 //! The site-diagonal term A and its inverse, as factors for the kernel: a number for Wilson quarks, and otherwise
 //! [clover](super::clover) blocks.
 //!
-//! A copy in another precision makes each field of blocks when it is first used, since no method needs them all.
+//! No method needs all fields of blocks. So A⁻¹ on odd sites, and each field of a copy in another precision, is made
+//! when it is first used.
 
 use std::sync::{Arc, OnceLock};
 
 use compute::simd::storage::{Storage, shared_or_rounded};
 use compute::{Buffer, Isa, Real};
 
-use super::clover::{Clover, WeakestBlock};
+use super::clover::{Clover, WeakestBlock, inverse_fields};
 use super::kernel::formula::Factor;
 use super::kernel::frame::Frame;
 use super::kernel::layout::Layout;
@@ -73,7 +74,7 @@ pub(crate) struct Diagonal<S> {
 
 impl<T: Real> Diagonal<T> {
     /// Collective. `gauge` has the links of the clover term.
-    pub fn new(gauge: &GaugeField, frame: &Frame, action: &Action, layout: &Layout) -> Result<Self> {
+    pub fn new(gauge: &GaugeField, frame: &Frame, action: &Action, layout: &Arc<Layout>) -> Result<Self> {
         let d = action.diagonal();
         let mu = action.twist;
         let numbers = [d, d.recip()];
@@ -82,9 +83,16 @@ impl<T: Real> Diagonal<T> {
                 Parity::BOTH.map(|_| [Term::number(d, mu / d), Term::number((d + mu * mu / d).recip(), -mu / d)]);
             return Ok(Self { terms, numbers, weakest: None });
         }
-        let Clover { blocks, weakest } = Clover::new(gauge, frame, action, layout)?;
-        let terms = blocks.map(|fields| {
-            let mut fields = fields.into_iter().map(Arc::new).map(|field| Lazy::new(move || Arc::clone(&field)));
+        let Clover { even, odd, weakest } = Clover::new(gauge, frame, action, layout)?;
+        let made = |field: Arc<Buffer<T>>| Lazy::new(move || Arc::clone(&field));
+        let odd = Arc::new(odd);
+        let odd_inverses = (0..even.len() - 1).map(|field| {
+            let (odd, layout, action) = (Arc::clone(&odd), Arc::clone(layout), *action);
+            Lazy::new(move || Arc::new(inverse_fields(&odd, Parity::Odd, &action, &layout).swap_remove(field)))
+        });
+        let odd: Vec<_> = [made(Arc::clone(&odd))].into_iter().chain(odd_inverses).collect();
+        let terms = [even.into_iter().map(Arc::new).map(made).collect(), odd].map(|fields| {
+            let mut fields = fields.into_iter();
             let itself = Term { weight: 1.0, blocks: fields.next(), twist: mu, twisted_blocks: None };
             [itself, Term { weight: 1.0, blocks: fields.next(), twist: -mu / d, twisted_blocks: fields.next() }]
         });
@@ -96,10 +104,7 @@ impl<T: Real> Diagonal<T> {
         self.map_blocks([1.0; 2], |parity, _, blocks| {
             let from = Arc::clone(from);
             let to = Arc::clone(to);
-            Lazy::new(move || {
-                let blocks = blocks.for_copy();
-                Arc::new(to.pack::<U, CLOVER>(parity, |index| from.read(&blocks, index)))
-            })
+            Lazy::new(move || Arc::new(to.repack::<U, T, CLOVER>(parity, &from, &blocks.for_copy())))
         })
     }
 

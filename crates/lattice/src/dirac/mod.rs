@@ -12,6 +12,7 @@ mod operator;
 mod reference;
 mod slices;
 mod vectors;
+mod wide_block;
 
 pub use self::action::{Action, CloverKind};
 pub use self::clover::WeakestBlock;

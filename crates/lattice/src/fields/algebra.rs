@@ -44,6 +44,26 @@ macro_rules! unrolled {
 pub(crate) use unrolled as colours;
 pub(crate) use unrolled;
 
+/// Multiplies the chiral halves v = l ± u of ψ by two matrices, given the product of v with each row, and goes back to
+/// u and l, which doubles. One half at a time fits the registers.
+macro_rules! by_chirality {
+    ($simd:ident, $psi:ident, |$half:ident, $row:ident, $v:ident| $product:expr) => {
+        let $half = 0;
+        let $v = &$simd.chiral_half(0, $psi);
+        let plus = [colours!($row => $product), colours!(c => { let $row = 3 + c; $product })];
+        // Hidden from the optimiser, which would work on both halves at once.
+        let (plus, psi) = std::hint::black_box((&plus, $psi));
+        let $half = 1;
+        let $v = &$simd.chiral_half(2, psi);
+        let _: [[(); 3]; 3] = unrolled!(spin => colours!(c => if spin < 2 {
+            let $row = 3 * spin + c;
+            let minus = $product;
+            psi[spin % 2][c] = $simd.add_times_i_power(plus[spin % 2][c], 2, minus);
+            psi[spin % 2 + 2][c] = $simd.add_times_i_power(plus[spin % 2][c], 0, minus);
+        }));
+    };
+}
+
 /// Sets one lane of all the vectors that `wide` is made of.
 #[inline(always)]
 pub fn set_lane<L: Lanes<f64>, A: Pod>(wide: &mut A, lane: usize, values: &[f64]) {
@@ -207,25 +227,10 @@ pub trait Algebra<T: Real>: Lanes<T> {
         colours!(i => self.add_times(self.add_times(self.times(m[i][0], v[0]), m[i][1], v[1]), m[i][2], v[2]))
     }
 
-    /// (u + iⁿ l, l − iⁿ u) for the halves u and l of ψ.
-    #[inline(always)]
-    fn mix_halves(self, n: usize, psi: &Spinor<Self::Vector>) -> Spinor<Self::Vector> {
-        [
-            colours!(c => self.add_times_i_power(psi[0][c], n, psi[2][c])),
-            colours!(c => self.add_times_i_power(psi[1][c], n, psi[3][c])),
-            colours!(c => self.add_times_i_power(psi[2][c], n + 2, psi[0][c])),
-            colours!(c => self.add_times_i_power(psi[3][c], n + 2, psi[1][c])),
-        ]
-    }
-
-    /// Twice the clover blocks times ψ. They act on the chiral halves, to which ψ is taken and from which it returns.
+    /// Twice the clover blocks times ψ.
     #[inline(always)]
     fn blocks_times(self, blocks: &[Block<Self::Vector>; 2], psi: &mut Spinor<Self::Vector>) {
-        let mut chiral = self.mix_halves(0, psi);
-        for (block, v) in blocks.iter().zip(chiral.as_chunks_mut().0) {
-            *v = [colours!(c => self.block_row(block, c, v)), colours!(c => self.block_row(block, 3 + c, v))];
-        }
-        *psi = self.mix_halves(2, &chiral);
+        by_chirality!(self, psi, |half, row, v| self.block_row(&blocks[half], row, v));
     }
 
     /// The same for blocks that are not Hermitian, given by their real and imaginary parts.
@@ -236,14 +241,16 @@ pub trait Algebra<T: Real>: Lanes<T> {
         im: &[Block<Self::Vector>; 2],
         psi: &mut Spinor<Self::Vector>,
     ) {
-        let mut chiral = self.mix_halves(0, psi);
-        for ((re, im), v) in re.iter().zip(im).zip(chiral.as_chunks_mut().0) {
-            *v = [
-                colours!(c => self.general_row(&re[c], &im[c], v)),
-                colours!(c => self.general_row(&re[3 + c], &im[3 + c], v)),
-            ];
-        }
-        *psi = self.mix_halves(2, &chiral);
+        by_chirality!(self, psi, |half, row, v| self.general_row(&re[half][row], &im[half][row], v));
+    }
+
+    /// l + iⁿ u for the halves u and l of ψ.
+    #[inline(always)]
+    fn chiral_half(self, n: usize, psi: &Spinor<Self::Vector>) -> Half<Self::Vector> {
+        [
+            colours!(c => self.add_times_i_power(psi[2][c], n, psi[0][c])),
+            colours!(c => self.add_times_i_power(psi[3][c], n, psi[1][c])),
+        ]
     }
 
     #[inline(always)]

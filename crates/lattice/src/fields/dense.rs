@@ -3,7 +3,7 @@
 use crate::Complex64;
 
 /// A matrix whose inverse is this much larger than itself has lost all of single precision.
-const MAX_CONDITION: f64 = 1e7;
+pub(crate) const MAX_CONDITION: f64 = 1e7;
 
 pub(crate) fn frobenius_norm(matrix: &[Complex64]) -> f64 {
     matrix.iter().map(|z| z.norm_sqr()).sum::<f64>().sqrt()

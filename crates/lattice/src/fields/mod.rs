@@ -9,5 +9,6 @@ pub(crate) mod norms;
 pub(crate) mod random;
 pub(crate) mod smear;
 pub(crate) mod spinor;
+mod staples;
 pub(crate) mod su3;
 pub(crate) mod wide;

@@ -92,18 +92,16 @@ impl Su3 {
     /// The SU(3) matrix with these first rows: the third is the conjugate of their cross product.
     #[inline(always)]
     pub(crate) fn from_rows(a: [Complex64; 3], b: [Complex64; 3]) -> Self {
-        Self([a, b, cross(&a, &b).map(|z| z.conj())])
+        let c = cross(&a, &b);
+        Self([a, b, colours!(j => c[j].conj())])
     }
 
     /// The SU(3) matrix that Gram-Schmidt makes of the first two rows.
+    #[inline(always)]
     pub(crate) fn reunitarized(&self) -> Self {
-        let unit = |row: [Complex64; 3]| {
-            let scale = inner(&row, &row).re.sqrt().recip();
-            row.map(|z| z * scale)
-        };
-        let a = unit(self.0[0]);
+        let a = normalized(self.0[0]);
         let along = inner(&a, &self.0[1]);
-        Self::from_rows(a, unit(from_fn(|j| self.0[1][j] - along * a[j])))
+        Self::from_rows(a, normalized(colours!(j => self.0[1][j] - along * a[j])))
     }
 
     pub(crate) fn determinant(&self) -> Complex64 {
@@ -133,6 +131,12 @@ impl Su3 {
         self.0[i] = colours!(k => q.a * upper[k] + q.b * lower[k]);
         self.0[j] = colours!(k => q.a.conj() * lower[k] - q.b.conj() * upper[k]);
     }
+}
+
+#[inline(always)]
+fn normalized(row: [Complex64; 3]) -> [Complex64; 3] {
+    let scale = inner(&row, &row).re.sqrt().recip();
+    colours!(j => row[j] * scale)
 }
 
 #[inline(always)]
@@ -212,7 +216,7 @@ pub(crate) fn along_hypercharge(link: Su3, target: Su3, omega: f64) -> Su3 {
 }
 
 /// The rows of the three SU(2) subgroups.
-const SUBGROUPS: [(usize, usize); 3] = [(0, 1), (1, 2), (0, 2)];
+pub(crate) const SUBGROUPS: [(usize, usize); 3] = [(0, 1), (1, 2), (0, 2)];
 
 /// The matrix with rows (a, b) and (−b̄, ā); it is in SU(2) if its norm is 1.
 #[derive(Clone, Copy)]
@@ -235,6 +239,14 @@ impl Quaternion {
             return Self { a: Complex64::ONE, b: Complex64::ZERO };
         }
         Self { a: self.a.conj() * scale, b: -self.b * scale }
+    }
+
+    /// The SU(3) matrix that has it in rows and columns `(i, j)`.
+    #[inline(always)]
+    pub fn in_subgroup(self, (i, j): (usize, usize)) -> Su3 {
+        let mut u = Su3::ONE;
+        [u.0[i][i], u.0[i][j], u.0[j][i], u.0[j][j]] = [self.a, self.b, -self.b.conj(), self.a.conj()];
+        u
     }
 
     /// About the ω-th power of this SU(2) matrix, for 1 ≤ ω < 2.

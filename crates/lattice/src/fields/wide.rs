@@ -4,10 +4,12 @@
 //! each instruction set. Nothing is fused or reordered, so all of them give the bits of the plain formula. A formula
 //! must be inlined whole and have no loop of its own, or it merely runs lane by lane.
 
+use bytemuck::{Pod, Zeroable};
 use compute::simd::{Kernel, Lanes, prefetch};
 use compute::{Buffer, Isa, Real};
 
 use crate::fields::algebra::colours;
+use crate::fields::staples::{Exchange, Staples};
 use crate::geometry::for_each_site;
 use crate::ranks::padded::{Around, Padded};
 use crate::{Complex64, Su3};
@@ -16,9 +18,9 @@ use crate::{Complex64, Su3};
 pub(crate) const GROUP: usize = 8;
 
 /// By row, column, real or imaginary part, and lane.
-#[derive(Clone, Copy)]
-#[repr(align(64))]
-pub(crate) struct WideSu3([[[[f64; GROUP]; 2]; 3]; 3]);
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(64))]
+pub(crate) struct WideSu3(pub [[[[f64; GROUP]; 2]; 3]; 3]);
 
 /// `wide!(a, b => a * b.adjoint())`: the formula in each lane of these matrices.
 macro_rules! wide {
@@ -39,7 +41,18 @@ impl WideSu3 {
 
     #[inline(always)]
     pub fn from_lanes(matrix: impl Fn(usize) -> Su3) -> Self {
-        f64::dispatch(Isa::best(), LaneByLane(matrix))
+        let mut wide = Self::ZERO;
+        wide.update(
+            #[inline(always)]
+            |lane, _| matrix(lane),
+        );
+        wide
+    }
+
+    /// Replaces the matrix in each lane by `change(lane, matrix)`.
+    #[inline(always)]
+    pub fn update(&mut self, change: impl Fn(usize, Su3) -> Su3) {
+        f64::dispatch(Isa::best(), LaneByLane(change, self));
     }
 
     #[inline(always)]
@@ -48,45 +61,62 @@ impl WideSu3 {
     }
 
     /// These matrices, side by side.
+    #[inline(always)]
     pub fn of(matrices: [&Su3; GROUP]) -> Self {
-        f64::dispatch(Isa::best(), Transposition(matrices))
+        let mut wide = Self::ZERO;
+        f64::dispatch(Isa::best(), Transposition(matrices, &mut wide));
+        wide
+    }
+
+    /// Adds the staples from x to x + μ through x + ν and x − ν, each given by its links in the order of its path.
+    pub fn add_staples(&mut self, above: [&Self; 3], below: [&Self; 3]) {
+        f64::dispatch(Isa::best(), Staples { sum: self, above, below });
+    }
+
+    /// Lane l of the result is lane l xor `mask` of this.
+    #[inline(always)]
+    pub fn exchanged(&self, mask: usize) -> Self {
+        let mut exchanged = Self::ZERO;
+        f64::dispatch(Isa::best(), Exchange { from: self, mask, to: &mut exchanged });
+        exchanged
     }
 }
 
-struct LaneByLane<F>(F);
+struct LaneByLane<'a, F>(F, &'a mut WideSu3);
 
-impl<F: Fn(usize) -> Su3> Kernel<f64> for LaneByLane<F> {
-    type Output = WideSu3;
+impl<F: Fn(usize, Su3) -> Su3> Kernel<f64> for LaneByLane<'_, F> {
+    type Output = ();
 
     #[inline(always)]
-    fn run<L: Lanes<f64>>(self, _: L) -> WideSu3 {
+    fn run<L: Lanes<f64>>(self, _: L) {
+        // Only of a local result can the compiler tell that it is none of the arguments.
         let mut wide = WideSu3::ZERO;
         for lane in 0..GROUP {
-            let matrix = self.0(lane);
+            let matrix = self.0(lane, self.1.lane(lane));
             let _: [[(); 3]; 3] = colours!(i => colours!(j => {
                 wide.0[i][j][0][lane] = matrix.0[i][j].re;
                 wide.0[i][j][1][lane] = matrix.0[i][j].im;
             }));
         }
-        wide
+        *self.1 = wide;
     }
 }
 
-struct Transposition<'a>([&'a Su3; GROUP]);
+struct Transposition<'a>([&'a Su3; GROUP], &'a mut WideSu3);
 
 impl Kernel<f64> for Transposition<'_> {
-    type Output = WideSu3;
+    type Output = ();
 
     #[inline(always)]
-    fn run<L: Lanes<f64>>(self, _: L) -> WideSu3 {
+    fn run<L: Lanes<f64>>(self, _: L) {
         let m = self.0;
-        WideSu3(colours!(i => colours!(j => {
+        *self.1 = WideSu3(colours!(i => colours!(j => {
             let z = [m[0].0[i][j], m[1].0[i][j], m[2].0[i][j], m[3].0[i][j], m[4].0[i][j], m[5].0[i][j], m[6].0[i][j], m[7].0[i][j]];
             [
                 [z[0].re, z[1].re, z[2].re, z[3].re, z[4].re, z[5].re, z[6].re, z[7].re],
                 [z[0].im, z[1].im, z[2].im, z[3].im, z[4].im, z[5].im, z[6].im, z[7].im],
             ]
-        })))
+        })));
     }
 }
 
@@ -134,14 +164,16 @@ impl<'a, const N: usize> Group<'a, N> {
 
     /// `sum` plus the two staples from x to x + μ through ν, made of the matrices `along_mu` and `along_nu` of each site.
     pub fn add_staples(&self, sum: &WideSu3, [mu, nu]: [usize; 2], [along_mu, along_nu]: [usize; 2]) -> WideSu3 {
-        let up = self.here(along_nu);
-        let across = self.at(|x| x.up(nu), along_mu);
-        let down = self.at(|x| x.up(mu), along_nu);
-        let sum = wide!(sum, up, across, down => sum + up * across * down.adjoint());
-        let down = self.at(|x| x.down(nu), along_nu);
-        let across = self.at(|x| x.down(nu), along_mu);
-        let up = self.at(|x| x.down(nu).up(mu), along_nu);
-        wide!(sum, down, across, up => sum + down.adjoint() * across * up)
+        let mut sum = *sum;
+        sum.add_staples(
+            [&self.here(along_nu), &self.at(|x| x.up(nu), along_mu), &self.at(|x| x.up(mu), along_nu)],
+            [
+                &self.at(|x| x.down(nu), along_nu),
+                &self.at(|x| x.down(nu), along_mu),
+                &self.at(|x| x.down(nu).up(mu), along_nu),
+            ],
+        );
+        sum
     }
 }
 

@@ -3,29 +3,35 @@
 //! A link is updated through its three SU(2) subgroups (Cabibbo and Marinari). Links of one direction and parity
 //! share no plaquette, so they are updated together, each with random numbers keyed by seed, sweep and site.
 
-use std::array::from_fn;
 use std::f64::consts::TAU;
+use std::fmt;
+use std::sync::OnceLock;
 
-use compute::Buffer;
 use rand::{Rng, RngExt};
 
+use super::folded::Folded;
 use crate::fields::gauge::SU3_TOLERANCE;
 use crate::fields::random::keyed_rng;
-use crate::fields::su3::{Quaternion, through_subgroups};
-use crate::fields::wide::{GROUP, Group, WideSu3, wide};
-use crate::geometry::{for_each_site, parity_of};
+use crate::fields::su3::{Quaternion, SUBGROUPS, through_subgroups};
+use crate::fields::wide::{GROUP, WideSu3, wide};
 use crate::{Complex64, Dims, Error, GaugeField, Lattice, Result, Su3};
 
 const OVERRELAXATIONS: usize = 4;
 
 /// A Markov chain of gauge fields in one process.
-#[derive(Debug)]
 pub struct HeatBath {
-    field: GaugeField,
-    updated: Buffer<[Su3; GROUP]>,
+    links: Folded,
+    /// The same in natural order, once asked for.
+    field: OnceLock<GaugeField>,
     beta: f64,
     seed: u64,
     sweeps: u64,
+}
+
+impl fmt::Debug for HeatBath {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "HeatBath(beta {}, seed {}, after {} sweeps)", self.beta, self.seed, self.sweeps)
+    }
 }
 
 impl HeatBath {
@@ -42,52 +48,64 @@ impl HeatBath {
         if defect > SU3_TOLERANCE {
             return Err(Error::NotProjected(defect));
         }
-        let updated = Buffer::zeros(field.lattice().dims().volume() / 2 / GROUP);
-        Ok(Self { field, updated, beta, seed, sweeps: 0 })
+        Ok(Self { links: Folded::new(&field), field: field.into(), beta, seed, sweeps: 0 })
     }
 
     /// The current field.
     pub fn field(&self) -> &GaugeField {
-        &self.field
+        self.field.get_or_init(|| self.links.unfolded())
     }
 
     /// One heat-bath pass over all links, then four passes of overrelaxation.
     pub fn sweep(&mut self) {
-        let beta = self.beta;
-        let seed = self.seed;
-        let sweep = self.sweeps;
-        self.update_links(|link, staples, numbers| {
-            from_fn(|lane| {
-                let mut rng = keyed_rng(&[seed, sweep, numbers[lane] as u64]);
-                let drawn = |w: Quaternion| draw(2.0 * beta / 3.0 * w.norm(), &mut rng).times(w.aligning());
-                through_subgroups(link.lane(lane), staples.lane(lane), drawn).reunitarized()
-            })
-        });
-        for _ in 0..OVERRELAXATIONS {
-            self.update_links(|link, staples, _| {
-                let reflected = wide!(link, staples => through_subgroups(link, staples, #[inline(always)] |w| w.aligning().times(w.aligning())));
-                from_fn(|lane| reflected.lane(lane))
+        let Self { beta, seed, sweeps, .. } = *self;
+        self.field.take();
+        let classes = || (0..4).flat_map(|mu| [(mu, 0), (mu, 1)]);
+        for (mu, parity) in classes() {
+            self.links.update(mu, parity, |links, staples, sites| {
+                let rngs = sites.map(|site| keyed_rng(&[seed, sweeps, 4 * u64::from(site) + mu as u64]));
+                heat(links, staples, beta, rngs);
+            });
+        }
+        for (mu, parity) in (0..OVERRELAXATIONS).flat_map(|_| classes()) {
+            self.links.update(mu, parity, |links, staples, _| {
+                links.update(
+                    #[inline(always)]
+                    |lane, link| through_subgroups(link, staples.lane(lane), reflection),
+                );
             });
         }
         self.sweeps += 1;
     }
+}
 
-    /// `update` is given the links of a group, their staples, and their numbers among all links.
-    fn update_links(&mut self, update: impl Fn(&WideSu3, &WideSu3, [usize; GROUP]) -> [Su3; GROUP] + Sync) {
-        let region = *self.field.lattice().region();
-        for (mu, parity) in (0..4).flat_map(|mu| [(mu, 0), (mu, 1)]) {
-            let site_of = |half: usize| 2 * half + (parity_of(region.coords(2 * half)) ^ parity);
-            let padded = self.field.padded();
-            for_each_site(&mut self.updated, |group, links| {
-                let indices = from_fn(|lane| site_of(GROUP * group + lane));
-                let sites = Group::new(&padded, indices);
-                *links = update(&sites.here(mu), &sites.staples(mu, 4), indices.map(|index| 4 * index + mu));
-            });
-            let updated = self.updated.as_flattened();
-            let (pairs, _) = self.field.links_mut().as_chunks_mut::<2>();
-            for_each_site(pairs, |half, pair| pair[site_of(half) % 2][mu] = updated[half]);
+/// The rotation that leaves the action as it is, and goes furthest.
+#[inline(always)]
+fn reflection(w: Quaternion) -> Quaternion {
+    w.aligning().times(w.aligning())
+}
+
+/// Draws the links anew in each subgroup. Only the draws go lane by lane.
+fn heat(links: &mut WideSu3, staples: &WideSu3, beta: f64, mut rngs: [impl Rng; GROUP]) {
+    let mut loops = wide!(links, staples => links * staples.adjoint());
+    let mut rotations = [Su3::ONE; GROUP];
+    for rows in SUBGROUPS {
+        for (lane, (rotation, rng)) in rotations.iter_mut().zip(&mut rngs).enumerate() {
+            let w = loops.lane(lane).subgroup_part(rows);
+            *rotation = draw(2.0 * beta / 3.0 * w.norm(), rng).times(w.aligning()).in_subgroup(rows);
+        }
+        let rotation = WideSu3::of(rotations.each_ref());
+        for matrices in [&mut *links, &mut loops] {
+            matrices.update(
+                #[inline(always)]
+                |lane, matrix| rotation.lane(lane) * matrix,
+            );
         }
     }
+    links.update(
+        #[inline(always)]
+        |_, link| link.reunitarized(),
+    );
 }
 
 /// An SU(2) matrix with weight exp(α · ½ tr), so its half trace a₀ has density √(1 − a₀²) exp(α a₀).

@@ -2,6 +2,7 @@
 
 mod ape;
 mod fixing;
+mod folded;
 mod heat_bath;
 mod link_smearing;
 mod stout;

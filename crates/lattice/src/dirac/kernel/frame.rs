@@ -13,7 +13,7 @@ use std::f64::consts::FRAC_1_SQRT_2;
 use compute::Buffer;
 
 use crate::fields::algebra::colours;
-use crate::fields::wide::{GROUP, WideSu3, wide};
+use crate::fields::wide::{GROUP, Group, WideSu3, wide};
 use crate::geometry::for_each_site;
 use crate::ranks::padded::Padded;
 use crate::{GaugeField, Spinor, Su3};
@@ -38,25 +38,15 @@ impl Frame {
         Self { rotations }
     }
 
-    /// Collective: gives the link of a site's hop in this frame, from the site's index and the hop.
-    pub fn links<'a>(&'a self, gauge: &'a GaugeField) -> impl Fn(usize, usize) -> Su3 + Sync + 'a {
-        let links = gauge.padded();
-        let rotations = Padded::new(gauge.lattice(), &self.rotations);
-        move |index, hop| {
-            let u = links.around(index);
-            let g = rotations.around(index);
-            let mu = hop / 2;
-            match hop % 2 {
-                0 => *g * u[mu] * g.up(mu).adjoint(),
-                _ => *g * (*g.down(mu) * u.down(mu)[mu]).adjoint(),
-            }
-        }
+    /// Collective.
+    pub fn links<'a>(&'a self, gauge: &'a GaugeField) -> FrameLinks<'a> {
+        FrameLinks { links: gauge.padded(), rotations: Padded::new(gauge.lattice(), self.rotations.as_chunks().0) }
     }
 
     /// G F G†, for matrices that act on the colours of each site of a group.
-    pub fn enter_matrices<const N: usize>(&self, indices: [usize; GROUP], matrices: [WideSu3; N]) -> [WideSu3; N] {
+    pub fn enter_matrices(&self, indices: [usize; GROUP], matrices: &mut [WideSu3]) {
         let g = WideSu3::of(indices.map(|index| &self.rotations[index]));
-        matrices.each_ref().map(|f| wide!(g, f => g * f * g.adjoint()))
+        matrices.iter_mut().for_each(|f| *f = wide!(g, f => g * f * g.adjoint()));
     }
 
     /// A site's spinor in this frame.
@@ -69,6 +59,33 @@ impl Frame {
     #[inline]
     pub fn leave(&self, index: usize, psi: &Spinor) -> Spinor {
         transform(&self.rotations[index].adjoint(), -1.0, psi)
+    }
+}
+
+/// The links of a field in a frame.
+pub(crate) struct FrameLinks<'a> {
+    links: Padded<'a, [Su3; 4]>,
+    rotations: Padded<'a, [Su3; 1]>,
+}
+
+impl FrameLinks<'_> {
+    /// Gives the link of each hop from these sites.
+    pub fn around(&self, indices: [usize; GROUP]) -> impl Fn(usize) -> WideSu3 {
+        let links = Group::new(&self.links, indices);
+        let rotations = Group::new(&self.rotations, indices);
+        let g = rotations.here(0);
+        move |hop| {
+            let mu = hop / 2;
+            if hop % 2 == 0 {
+                let u = links.here(mu);
+                let ahead = rotations.at(|x| x.up(mu), 0);
+                wide!(g, u, ahead => g * u * ahead.adjoint())
+            } else {
+                let u = links.at(|x| x.down(mu), mu);
+                let behind = rotations.at(|x| x.down(mu), 0);
+                wide!(g, u, behind => g * (behind * u).adjoint())
+            }
+        }
     }
 }
 

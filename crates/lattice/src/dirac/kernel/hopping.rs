@@ -4,7 +4,6 @@ use std::array::from_fn;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use arrayvec::ArrayVec;
-use bytemuck::cast;
 use compute::simd::MAX_BYTES;
 use compute::simd::storage::{Storage, shared_or_rounded};
 use compute::threads::{self, Disjoint};
@@ -17,6 +16,7 @@ use super::frame::Frame;
 use super::layout::{HOPS, Layout, SPATIAL_HOPS};
 use super::pass::{LINKS, Pass, SPINOR, Stencil};
 use super::site::ThirdRows;
+use crate::fields::wide::GROUP;
 use crate::{Action, GaugeField, Lattice, Parity, Su3};
 
 const SITES_PER_TASK: usize = 32;
@@ -73,32 +73,40 @@ pub(crate) struct Hopping<T, S> {
 impl<T: Precision> Hopping<T, T> {
     /// Collective.
     pub fn new(gauge: &GaugeField, frame: &Frame, action: &Action, isa: Isa) -> Self {
-        let link = frame.links(gauge);
+        let links = frame.links(gauge);
         let region = gauge.lattice().region();
         let slice = region.volume() / region.local[3];
-        let time_links = [(region.volume() - slice, 6), (0, 7)]
-            .map(|(first, hop)| (first..first + slice).map(|index| link(index, hop)).collect());
-        Self::of_links(gauge.lattice(), action, isa, Arc::new(time_links), |_, index| {
-            cast(from_fn::<_, SPATIAL_HOPS, _>(|hop| link(index, hop)).map(|u| [u.0[0], u.0[1]]))
+        let time_links = [(region.volume() - slice, 6), (0, 7)].map(|(first, hop)| {
+            let groups = (first..first + slice).step_by(GROUP).map(|first| links.around(from_fn(|i| first + i))(hop));
+            groups.flat_map(|group| (0..GROUP).map(move |lane| group.lane(lane))).collect()
+        });
+        Self::of_links(gauge.lattice(), action, isa, Arc::new(time_links), |layout, to| {
+            let mut fields = layout.pack_groups::<T, LINKS, 1>(to, 1, |indices, [stored]| {
+                let link = links.around(indices);
+                for (hop, stored) in stored.chunks_mut(LINKS / SPATIAL_HOPS).enumerate() {
+                    stored.copy_from_slice(link(hop).0[..2].as_flattened().as_flattened());
+                }
+            });
+            fields.remove(0)
         })
     }
 
     /// `other` in this precision.
     pub fn converted<U: Real>(other: &Hopping<U, U>) -> Self {
-        let stored = |to: Parity, index| other.layout.read(&other.links[to as usize], index);
+        let stored = |layout: &Layout, to| layout.repack::<T, U, LINKS>(to, &other.layout, &other.links[to as usize]);
         Self::of_links(&other.layout.lattice, &other.action, other.isa, Arc::clone(&other.time_links), stored)
     }
 
-    /// `stored` gives the numbers that are kept of a site's spatial links.
+    /// `stored` gives the numbers that are kept of the spatial links on one parity.
     fn of_links(
         lattice: &Lattice,
         action: &Action,
         isa: Isa,
         time_links: Arc<[Vec<Su3>; 2]>,
-        stored: impl Fn(Parity, usize) -> [f64; LINKS] + Sync,
+        stored: impl Fn(&Layout, Parity) -> Buffer<T>,
     ) -> Self {
         let layout = Arc::new(Layout::new(lattice, isa.lanes::<T>()));
-        let links = Parity::BOTH.map(|to| Arc::new(layout.pack(to, |index| stored(to, index))));
+        let links = Parity::BOTH.map(|to| Arc::new(stored(&layout, to)));
         let [forward, backward] = &*time_links;
         let time_link = |hop: usize, index: usize| match hop % 2 {
             0 => {

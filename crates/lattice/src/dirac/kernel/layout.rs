@@ -98,16 +98,12 @@ impl Layout {
         first.iter().map(|&index| (index != SPARE).then(|| self.lattice.region().coords(index as usize)[3]))
     }
 
-    /// The field with the `N` numbers `values(natural index)` on each site of `parity`.
-    pub fn pack<T: Real, const N: usize>(
-        &self,
-        parity: Parity,
-        values: impl Fn(usize) -> [f64; N] + Sync,
-    ) -> Buffer<T> {
-        self.pack_part(parity, 0..self.sites(), values)
+    /// A field of the layout `from`, with `N` numbers on each site of `parity`, in this one.
+    pub fn repack<T: Real, U: Real, const N: usize>(&self, parity: Parity, from: &Self, field: &[U]) -> Buffer<T> {
+        self.pack_part::<T, N>(parity, 0..self.sites(), |index| from.read(field, index))
     }
 
-    /// These vector sites of the same.
+    /// These vector sites of the field with the `N` numbers `values(natural index)` on each site of `parity`.
     pub fn pack_part<T: Real, const N: usize>(
         &self,
         parity: Parity,
@@ -141,27 +137,31 @@ impl Layout {
         });
     }
 
-    /// The first `count` of `F` fields at once, whose values are computed for a group of sites at a time.
+    /// The first `count` of `F` fields at once, whose values are computed for a group of sites at a time, one in each
+    /// lane. `values` is given their indices.
     pub fn pack_groups<T: Real, const N: usize, const F: usize>(
         &self,
         parity: Parity,
         count: usize,
-        values: impl Fn([usize; GROUP]) -> [[[f64; N]; F]; GROUP] + Sync,
+        values: impl Fn([usize; GROUP], &mut [[[f64; GROUP]; N]; F]) + Sync,
     ) -> Vec<Buffer<T>> {
-        const SITES_PER_TASK: usize = 64;
+        const SITES_PER_TASK: usize = 32;
         let mut fields: Vec<_> = (0..count).map(|_| Buffer::zeros(self.sites() * N * self.lanes)).collect();
         let task_len = SITES_PER_TASK * self.lanes;
         threads::for_each_chunk_of_all(&mut writable(&mut fields), task_len * N, |task, fields| {
             let natural = &self.natural[parity as usize][task * task_len..][..fields[0].len() / N];
             // Lane by lane, the sites are neighbours in memory.
             let by_lane = (0..volume(self.cuts)).flat_map(|lane| (lane..natural.len()).step_by(self.lanes));
+            let mut group = [[[0.0; GROUP]; N]; F];
             for places in by_lane.collect::<Vec<_>>().chunks(GROUP) {
-                let group = values(from_fn(|i| natural[places[i % places.len()]] as usize));
-                for (&place, site) in places.iter().zip(&group) {
+                values(from_fn(|i| natural[places[i % places.len()]] as usize), &mut group);
+                for (member, &place) in places.iter().enumerate() {
                     let lane = place % self.lanes;
-                    for (field, values) in fields.iter_mut().zip(site) {
+                    for (field, values) in fields.iter_mut().zip(&group) {
                         let numbers = &mut field[(place - lane) * N..][..N * self.lanes];
-                        (0..N).for_each(|n| numbers[n * self.lanes + lane] = T::narrow(values[n]));
+                        for (number, values) in numbers[lane..].iter_mut().step_by(self.lanes).zip(values) {
+                            *number = T::narrow(values[member]);
+                        }
                     }
                 }
             }

@@ -13,6 +13,8 @@ use crate::fields::algebra::{Half, Spinor};
 const LINE: usize = 64;
 /// How far ahead, in the order of work: all vectors of a site, then the next site.
 const DISTANCE: usize = 2;
+/// A lone vector has two of its own, and three pieces each of the links and of two fields of clover blocks.
+const MAX_STREAMS: usize = 11;
 
 /// An array that is read site by site, in pieces the size of a spinor.
 #[derive(Clone, Copy)]
@@ -41,7 +43,7 @@ impl Stream {
 pub(crate) struct Plan<V> {
     sites_ahead: usize,
     input: *const Spinor<V>,
-    streams: ArrayVec<Stream, 11>,
+    streams: ArrayVec<Stream, MAX_STREAMS>,
 }
 
 impl<V> Plan<V> {
@@ -64,23 +66,27 @@ impl<V> Plan<V> {
     }
 
     #[inline(always)]
-    pub fn at(&self, site: usize, neighbours: &[Neighbours]) -> Lookahead<'_> {
+    pub fn at(&self, site: usize, neighbours: &[Neighbours]) -> Lookahead {
         let next = &neighbours[(site + self.sites_ahead).min(neighbours.len() - 1)];
         let [z_ahead, t_ahead, t_behind] = [4, 6, 7].map(|hop| self.input.wrapping_add(next.site[hop] as usize));
         let in_time = [t_ahead.cast(), t_behind.cast::<Half<V>>().wrapping_add(1).cast()];
-        Lookahead { in_time, in_z: z_ahead.cast(), streams: &self.streams, site }
+        let mut whole = [z_ahead.cast(); 1 + MAX_STREAMS];
+        for (start, stream) in whole[1..].iter_mut().zip(&self.streams) {
+            *start = stream.shifted(site, 0).start;
+        }
+        Lookahead { in_time, whole, streams: self.streams.len() }
     }
 }
 
 /// A [`Plan`] at one site.
-pub(crate) struct Lookahead<'a> {
+pub(crate) struct Lookahead {
     in_time: [*const u8; 2],
-    in_z: *const u8,
-    streams: &'a [Stream],
-    site: usize,
+    /// The neighbour ahead in z, and then so many `streams`.
+    whole: [*const u8; 1 + MAX_STREAMS],
+    streams: usize,
 }
 
-impl Lookahead<'_> {
+impl Lookahead {
     #[inline(always)]
     pub fn step<V>(&self, step: usize) {
         let ask = |start: *const u8, bytes: usize| {
@@ -88,7 +94,12 @@ impl Lookahead<'_> {
             share.for_each(|line| prefetch(start.wrapping_add(line * LINE)));
         };
         self.in_time.iter().for_each(|&start| ask(start, size_of::<Half<V>>()));
-        ask(self.in_z, size_of::<Spinor<V>>());
-        self.streams.iter().for_each(|stream| ask(stream.shifted(self.site, 0).start, size_of::<Spinor<V>>()));
+        // A plain exit test after each keeps the compiler from building a general loop.
+        for (stream, &start) in self.whole.iter().enumerate() {
+            ask(start, size_of::<Spinor<V>>());
+            if stream == self.streams {
+                break;
+            }
+        }
     }
 }

@@ -44,7 +44,7 @@ pub(crate) struct Hops<'a, T: Real, S: Storage<T>, L: Lanes<T>> {
     pub in_time: [&'a Half<S::Vector<L>>; 2],
     /// 2/w, where w is the weight of the spatial hops.
     pub time_weight: T,
-    pub lookahead: Option<Lookahead<'a>>,
+    pub lookahead: Option<Lookahead>,
 }
 
 impl<T: Real, S: Storage<T>, L: Lanes<T>> Hops<'_, T, S, L> {
