@@ -45,6 +45,9 @@ impl Drop for Allocation {
         // The C library would otherwise keep the pages, in holes that aligned requests rarely fit.
         #[cfg(target_os = "linux")]
         self.advise_if_huge(libc::MADV_DONTNEED);
+        // Or the few bytes at the end of a later block would take a whole huge page.
+        #[cfg(target_os = "linux")]
+        self.advise_if_huge(libc::MADV_NOHUGEPAGE);
         // SAFETY: the memory came from `alloc` with this layout.
         unsafe { alloc::dealloc(self.start.as_ptr(), self.layout) }
     }

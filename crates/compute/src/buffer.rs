@@ -38,7 +38,7 @@ impl<T: Pod + Send + Sync> Buffer<T> {
     #[doc(hidden)]
     pub fn zeros_in(pool: Option<&Pool>, len: usize) -> Self {
         let bytes = len.checked_mul(size_of::<T>()).expect("buffer size overflows");
-        let huge = bytes >= 2 * HUGE_PAGE;
+        let huge = bytes >= HUGE_PAGE;
         assert!(align_of::<T>() <= CACHE_LINE);
         let (offset, block) = if huge {
             (stagger(), Block::new(bytes + STAGGERS * STAGGER, HUGE_PAGE, pool))

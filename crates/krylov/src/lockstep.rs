@@ -27,6 +27,9 @@ pub(crate) trait Recurrence<T: Real>: Sized {
     /// The state for the residual `r` of this norm.
     fn start(space: &Space<'_, T>, r: Buffer<T>, norm: f64, options: &Options) -> Self;
 
+    /// Takes from a system that has just been started what the two can share.
+    fn join(&mut self, _other: &Self) {}
+
     /// One iteration of every system. It updates `norm`, or makes it NaN and leaves x alone at a breakdown.
     fn step(space: &Space<'_, T>, systems: &mut [Active<'_, '_, T, Self>]);
 
@@ -88,12 +91,14 @@ fn round<T: Real, R: Recurrence<T>>(
         residuals = run.residuals(&mut systems);
     }
 
-    let mut active = Vec::with_capacity(systems.len());
+    let mut active: Vec<Active<'_, '_, T, R>> = Vec::with_capacity(systems.len());
     for ((system, r), goal) in systems.into_iter().zip(residuals).zip(goals) {
         let norm = system.residual * system.b_norm;
         system.x_is_zero = false;
         system.reset_milestone();
-        active.push(Active { system, state: R::start(space, r, norm, options), norm, goal });
+        let mut state = R::start(space, r, norm, options);
+        active.first().inspect(|first| state.join(&first.state));
+        active.push(Active { system, state, norm, goal });
     }
     while !active.is_empty() {
         for Active { system, norm, .. } in active.iter_mut().filter(|a| a.norm.is_finite()) {

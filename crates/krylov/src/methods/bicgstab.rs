@@ -9,6 +9,8 @@
 //! away from zero as Sleijpen and van der Vorst advise, which protects ρ from rounding. A preconditioner M acts on
 //! the right: M p and M s are multiplied by A and added to x.
 
+use std::sync::Arc;
+
 use compute::{Buffer, Real};
 use num_complex::Complex64;
 
@@ -24,7 +26,7 @@ const MIN_COSINE: f64 = 0.7;
 const ONE: Complex64 = Complex64::ONE;
 
 /// BiCGStab, for an A that need not be Hermitian. It can stall if eigenvalues surround zero. It takes two products an
-/// iteration and holds 6 vectors for each system in lockstep.
+/// iteration and holds 5 vectors for each system in lockstep, and one for all.
 pub fn bicgstab<A: Operator + ?Sized>(
     a: &A,
     problem: Problem<'_, A::Scalar>,
@@ -39,13 +41,13 @@ pub fn bicgstab<A: Operator + ?Sized>(
 struct BiCgStab<T> {
     /// r, and s in the middle of a step.
     r: Buffer<T>,
-    z: Buffer<T>,
+    /// The same for all systems that start together.
+    z: Arc<Buffer<T>>,
     p: Buffer<T>,
     v: Buffer<T>,
     t: Buffer<T>,
-    /// M p and M s, only with a preconditioner.
-    mp: Option<Buffer<T>>,
-    ms: Option<Buffer<T>>,
+    /// M p and then M s, only with a preconditioner.
+    m: Option<Buffer<T>>,
     rho: Complex64,
     alpha: Complex64,
     omega: Complex64,
@@ -68,11 +70,10 @@ impl<T: Real> Recurrence<T> for BiCgStab<T> {
         Self {
             p: space.copy_of(&r),
             r,
-            z,
+            z: Arc::new(z),
             v,
             t,
-            mp: space.zeros_if_preconditioned(),
-            ms: space.zeros_if_preconditioned(),
+            m: space.zeros_if_preconditioned(),
             rho,
             alpha,
             omega,
@@ -80,28 +81,38 @@ impl<T: Real> Recurrence<T> for BiCgStab<T> {
         }
     }
 
+    fn join(&mut self, other: &Self) {
+        self.z = Arc::clone(&other.z);
+    }
+
     fn step(space: &Space<'_, T>, systems: &mut [Active<'_, '_, T, Self>]) {
-        space.precondition(systems.iter_mut().filter_map(|a| Some((&a.state.p[..], &mut a.state.mp.as_mut()?[..]))));
-        space.apply(systems.iter_mut().map(|a| (&a.state.mp.as_ref().unwrap_or(&a.state.p)[..], &mut a.state.v[..])));
+        space.precondition(systems.iter_mut().filter_map(|a| Some((&a.state.p[..], &mut a.state.m.as_mut()?[..]))));
+        space.apply(systems.iter_mut().map(|a| (&a.state.m.as_ref().unwrap_or(&a.state.p)[..], &mut a.state.v[..])));
         space.reduce_each(
             systems,
             |Active { state: s, .. }| space.sweep(1, [], |at, []| at.inner(at.of(&s.z), at.of(&s.v))),
-            |Active { state: s, .. }, zv| {
+            |Active { system, state: s, .. }, zv| {
                 s.alpha = s.rho / complex(zv);
                 space.sweep(1, [&mut s.r], |at, [r]| {
                     at.update(r, ONE, [(-s.alpha, at.of(&s.v))]);
                     []
                 });
+                if let Some(mp) = s.m.as_ref().filter(|_| s.alpha.is_finite()) {
+                    space.sweep(1, [&mut system.x], |at, [x]| {
+                        at.update(x, ONE, [(s.alpha, at.of(mp))]);
+                        []
+                    });
+                }
             },
         );
 
-        space.precondition(systems.iter_mut().filter_map(|a| Some((&a.state.r[..], &mut a.state.ms.as_mut()?[..]))));
-        space.apply(systems.iter_mut().map(|a| (&a.state.ms.as_ref().unwrap_or(&a.state.r)[..], &mut a.state.t[..])));
+        space.precondition(systems.iter_mut().filter_map(|a| Some((&a.state.r[..], &mut a.state.m.as_mut()?[..]))));
+        space.apply(systems.iter_mut().map(|a| (&a.state.m.as_ref().unwrap_or(&a.state.r)[..], &mut a.state.t[..])));
         space.reduce_each(
             systems,
             |Active { state, .. }| {
                 space.sweep(5, [], |at, []| {
-                    let [s, t, z] = [&state.r, &state.t, &state.z].map(|vector| at.of(vector));
+                    let [s, t, z] = [&state.r, &state.t, &*state.z].map(|vector| at.of(vector));
                     bytemuck::cast::<_, [f64; 8]>([
                         at.inner(t, s),
                         at.inner(z, s),
@@ -121,9 +132,10 @@ impl<T: Real> Recurrence<T> for BiCgStab<T> {
                 }
                 let Self { alpha, omega, beta, .. } = *s;
                 space.sweep(6, [&mut system.x, &mut s.r, &mut s.p], |at, [x, r, p]| {
-                    let mp = s.mp.as_ref().map_or(&*p, |mp| at.of(mp));
-                    let ms = s.ms.as_ref().map_or(&*r, |ms| at.of(ms));
-                    at.update(x, ONE, [(alpha, mp), (omega, ms)]);
+                    match &s.m {
+                        Some(ms) => at.update(x, ONE, [(omega, at.of(ms))]),
+                        None => at.update(x, ONE, [(alpha, &*p), (omega, &*r)]),
+                    }
                     at.update(r, ONE, [(-omega, at.of(&s.t))]);
                     at.update(p, beta, [(-beta * omega, at.of(&s.v)), (ONE, r)]);
                     [dot(r, r)]

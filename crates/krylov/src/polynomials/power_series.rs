@@ -23,6 +23,21 @@ impl Polynomial {
         Self { relaxation, coefficients: vec![1.0; terms.max(1)] }
     }
 
+    /// The best p of so many terms if the spectrum of K fills an ellipse with the foci ±`focus`, which lie within ±1:
+    /// 1 − ω A p(A) is a multiple of the Chebyshev polynomial of K/`focus`. At 0 it is the Neumann series.
+    pub fn for_ellipse(terms: usize, relaxation: f64, focus: f64) -> Self {
+        let n = terms.max(1);
+        // By power of K, with 1 for the highest.
+        let mut chebyshev = vec![0.0; n + 1];
+        chebyshev[n] = 1.0;
+        for power in (2..=n).rev().step_by(2) {
+            let ratio = (power * (power - 1)) as f64 / ((n - power + 2) * (n + power - 2)) as f64;
+            chebyshev[power - 2] = -focus * focus * ratio * chebyshev[power];
+        }
+        let sum_from = |power: usize| chebyshev[power..].iter().sum::<f64>();
+        Self { relaxation, coefficients: (1..=n).map(|power| sum_from(power) / sum_from(0)).collect() }
+    }
+
     /// The GMRES polynomial: the p of this degree for which ‖v − A p(A) v‖ is least. It takes `degree` + 1 products.
     /// `relaxation` is 1 over about the centre of the spectrum. The degree is less if a lower one solves A x = v.
     pub fn gmres<A: Operator + ?Sized>(a: &A, v: &[A::Scalar], degree: usize, relaxation: f64) -> Result<Self, Error> {

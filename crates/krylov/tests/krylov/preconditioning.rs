@@ -74,6 +74,19 @@ fn the_neumann_series_is_the_geometric_one() {
 }
 
 #[test]
+fn the_polynomial_for_an_ellipse_leaves_a_chebyshev_residual() {
+    let (entries, focus) = ([0.1, 0.6, 0.8, 1.4], 0.4);
+    for terms in 1..9 {
+        let chebyshev = |x: f64| (num_complex::Complex64::from(x).acos() * terms as f64).cos().re;
+        let products = values_at(&entries, &Polynomial::for_ellipse(terms, 1.3, focus).times_operator());
+        for (product, entry) in products.iter().zip(entries) {
+            let residual = chebyshev((1.0 - 1.3 * entry) / focus) / chebyshev(1.0 / focus);
+            assert!((1.0 - product - residual).abs() < 1e-12, "{terms} terms at {entry}");
+        }
+    }
+}
+
+#[test]
 fn the_gmres_polynomial_leaves_the_residual_of_minres() {
     let entries: Vec<f64> = (1..=500).map(|i| f64::from(i) / 260.0).collect();
     let v = normal(500, 3);

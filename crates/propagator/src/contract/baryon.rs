@@ -10,10 +10,13 @@ use lattice::internal::{Algebra, Complex, Matrix};
 use super::wick::Triple;
 use super::wide::{BLOCKS, splat};
 
+/// A weight for each of some baryons, which are given by number.
+type Weights = Vec<(usize, Complex64)>;
+
 /// Several baryons, each of whose distinct products is formed once.
 pub struct Baryons {
     /// In the order of their blocks, with their weight in each baryon that has them.
-    products: Vec<([usize; 3], Vec<(usize, Complex64)>)>,
+    products: Vec<([usize; 3], Weights)>,
 }
 
 impl Baryons {

@@ -34,9 +34,6 @@ pub struct Steps<'a, 'g> {
     pub in_hand: Option<Propagator>,
 }
 
-/// A solution and its record.
-type Column = (SpinorField, Solve);
-
 /// Gives the right-hand sides with these numbers.
 type Sides<'a> = &'a dyn Fn(&[usize]) -> Result<Vec<SpinorField>>;
 
@@ -152,57 +149,91 @@ impl Steps<'_, '_> {
         }
     }
 
-    /// Columns that an earlier run solved well are kept, and those that it missed serve as guesses.
+    /// Columns that an earlier run solved well are kept, and those that it missed serve as guesses. Finished columns
+    /// wait in their checkpoints, which leaves their memory to the solver.
     pub fn solve_propagator(&mut self, named: &NamedPropagator, source: Sides<'_>) -> Result<Propagator> {
-        let mut columns = self.earlier_columns(named, source)?;
-        let is_open = |column: &usize| !columns[*column].as_ref().is_some_and(|(_, solve)| solve.converged);
+        let mut records = self.earlier_records(named, source)?;
+        let is_open = |column: &usize| !records[*column].as_ref().is_some_and(|record| record.converged);
         let mut open: Vec<usize> = (0..12).filter(is_open).collect();
         self.columns_left -= 12 - open.len();
+        let mut in_memory = Vec::new();
         while !open.is_empty() {
-            self.journal.clock.charge("checkpoint");
+            in_memory.clear();
             let block: Vec<usize> = open.drain(..open.len().min(self.solver.block_size())).collect();
-            let (guesses, records): (Vec<_>, Vec<_>) =
-                block.iter().map(|&column| columns[column].take().unzip()).unzip();
-            for ((&column, solved), earlier) in
-                block.iter().zip(self.solve_block(source, &block, guesses)?).zip(records)
-            {
-                let Solved { solution, mut record, .. } = solved;
-                let spent = earlier.map_or(0, |earlier| earlier.matvecs);
-                record.matvecs += spent;
-                record.history.iter_mut().for_each(|point| point.0 += spent);
-                self.journal.folder.save_column(named, column, &solution, &record)?;
-                columns[column] = Some((solution, record));
-            }
+            let solutions = self.solve_and_store(named, source, &block, &mut records)?;
+            in_memory.extend(block.into_iter().zip(solutions));
         }
-        self.journal.clock.charge("checkpoint");
-        let (columns, solves) = columns.into_iter().flatten().unzip();
-        Ok(Propagator::new(columns, &named.action, &named.source)?.with_solves(solves, &self.parameters.solver))
-    }
 
-    /// The columns in the checkpoints, or else in the files of a superseded propagator, each judged afresh.
-    fn earlier_columns(&self, named: &NamedPropagator, source: Sides<'_>) -> Result<Vec<Option<Column>>> {
-        let Journal { folder, report, .. } = &*self.journal;
-        let lattice = self.solver.gauge().lattice();
-        let mut columns: Vec<Option<Column>> = vec![None; 12];
-        if let Some(entry) = report.superseded.iter().find(|entry| entry.is_of(&named.action, &named.source)) {
-            let read = |name| Propagator::read_as(folder.path.join(name), lattice, &named.action, &named.source).ok();
-            let stored = entry.files.values().find_map(read).map(Propagator::into_columns).unwrap_or_default();
-            for (column, earlier) in columns.iter_mut().zip(stored.into_iter().zip(entry.solves.clone())) {
-                *column = Some(earlier);
-            }
-        }
-        for (number, column) in columns.iter_mut().enumerate() {
-            let checkpoint = folder.load_column(named, number, lattice);
-            let must_be_stored = checkpoint.is_none() && named.has_own_folder;
-            *column = checkpoint.or(column.take());
-            if let Some((solution, record)) = column {
-                self.solver.judge(&source(&[number])?[0], solution, record)?;
-                if must_be_stored {
-                    folder.save_column(named, number, solution, record)?;
+        let mut columns = Vec::new();
+        for column in 0..12 {
+            let held = in_memory.extract_if(.., |(number, _)| *number == column).next().map(|(_, solution)| solution);
+            match held.or_else(|| self.stored_column(named, column)) {
+                Some(solution) => columns.push(solution),
+                None => {
+                    self.columns_left += 1;
+                    records[column] = None;
+                    columns.extend(self.solve_and_store(named, source, &[column], &mut records)?);
                 }
             }
         }
-        Ok(columns)
+        self.journal.clock.charge("checkpoint");
+        let solves = records.into_iter().flatten().collect();
+        Ok(Propagator::new(columns, &named.action, &named.source)?.with_solves(solves, &self.parameters.solver))
+    }
+
+    /// Solves a block of columns, going on from those that have a record, and writes their checkpoints.
+    fn solve_and_store(
+        &mut self,
+        named: &NamedPropagator,
+        source: Sides<'_>,
+        block: &[usize],
+        records: &mut [Option<Solve>],
+    ) -> Result<Vec<SpinorField>> {
+        let guess = |&column: &usize| records[column].as_ref().and_then(|_| self.stored_column(named, column));
+        let guesses = block.iter().map(guess).collect();
+        self.journal.clock.charge("checkpoint");
+        let mut solutions = Vec::new();
+        for (&column, Solved { solution, mut record, .. }) in
+            block.iter().zip(self.solve_block(source, block, guesses)?)
+        {
+            let spent = records[column].as_ref().map_or(0, |earlier| earlier.matvecs);
+            record.matvecs += spent;
+            record.history.iter_mut().for_each(|point| point.0 += spent);
+            self.journal.folder.save_column(named, column, &solution, &record)?;
+            records[column] = Some(record);
+            solutions.push(solution);
+        }
+        Ok(solutions)
+    }
+
+    fn stored_column(&self, named: &NamedPropagator, column: usize) -> Option<SpinorField> {
+        self.journal.folder.load_column(named, column, self.solver.gauge().lattice()).map(|(solution, _)| solution)
+    }
+
+    /// Of the columns in the checkpoints, or else in the files of a superseded propagator, each judged afresh. All of
+    /// them are in the checkpoints afterwards.
+    fn earlier_records(&self, named: &NamedPropagator, source: Sides<'_>) -> Result<Vec<Option<Solve>>> {
+        let Journal { folder, report, .. } = &*self.journal;
+        let lattice = self.solver.gauge().lattice();
+        let mut superseded = Vec::new();
+        if let Some(entry) = report.superseded.iter().find(|entry| entry.is_of(&named.action, &named.source)) {
+            let read = |name| Propagator::read_as(folder.path.join(name), lattice, &named.action, &named.source).ok();
+            let stored = entry.files.values().find_map(read).map(Propagator::into_columns).unwrap_or_default();
+            superseded.extend(stored.into_iter().zip(entry.solves.clone()));
+        }
+        let mut superseded = superseded.into_iter();
+        let mut records = vec![None; 12];
+        for (column, judged) in records.iter_mut().enumerate() {
+            let checkpoint = folder.load_column(named, column, lattice);
+            let is_stored = checkpoint.is_some();
+            let Some((solution, mut record)) = checkpoint.or(superseded.next()) else { continue };
+            self.solver.judge(&source(&[column])?[0], &solution, &mut record)?;
+            if !is_stored {
+                folder.save_column(named, column, &solution, &record)?;
+            }
+            *judged = Some(record);
+        }
+        Ok(records)
     }
 
     /// Solves these columns, and stores a deflation space as soon as there is one.

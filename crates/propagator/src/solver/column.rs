@@ -3,11 +3,12 @@
 //! A round proposes a new x, and the proposal is taken only if its recomputed residual is smaller. So whatever an
 //! inner method does, no progress is lost and the result is never worse than what it started from.
 
+use bytemuck::{cast_slice, cast_slice_mut};
 use compute::threads;
 use lattice::{Buffer, Dirac, Parity, Real, SpinorField};
 
 use super::accuracy::{Accuracy, MARGIN, Tail, Verdict, masked_norm};
-use super::sparse_field::SparseField;
+use super::sparse::Sparse;
 use crate::record::Solve;
 use crate::slices::SliceNorms;
 
@@ -52,16 +53,18 @@ pub struct Solved {
 pub struct Column {
     /// Among all that the solver is given.
     pub number: usize,
-    source: SparseField,
+    source: Sparse,
     accuracy: Accuracy,
     /// The power of two by which b and x are multiplied here, so that their squares stay in range.
     scale: f64,
     /// The norm of the source, times `scale`.
     source_norm: f64,
     /// The even-odd system Q x = b.
-    b: Buffer<f64>,
+    b: Sparse,
+    /// The norm of b on each time slice.
+    b_norms: Vec<f64>,
     x: Buffer<f64>,
-    /// Before a round, the part of b − Q x that it is to remove; after it, the proposal.
+    /// Before a round, the part of b − Q x that it is to remove; after it, the proposal. In between it may be empty.
     pub work: Buffer<f64>,
     /// ‖b − Q x‖ over the norm of the source.
     pub residual: f64,
@@ -90,20 +93,22 @@ impl Column {
         let RightHandSide { source, guess } = side;
         let norm = source.norm().max(f64::MIN_POSITIVE);
         let scale = if (1e-9..1e9).contains(&norm) { 1.0 } else { (-norm.log2().round()).exp2() };
-        let mut b = dirac.even_odd_source(&source);
-        let source = SparseField::new(source);
-        rescale(&mut b, scale);
-        let mut work = dirac.zeros();
-        let mut square = [subtract_from(&b, &mut work)];
+        let mut work = dirac.even_odd_source(&source);
+        let sparse_source = Sparse::new(cast_slice(source.sites()));
+        drop(source);
+        rescale(&mut work, scale);
+        let b = Sparse::new(&work);
+        let mut square = [local_square(&work)];
         dirac.lattice().world().sum(&mut square);
         let residual = square[0].sqrt() / (scale * norm);
         let mut column = Self {
             number,
-            source,
+            source: sparse_source,
             accuracy,
             scale,
             source_norm: scale * norm,
             b,
+            b_norms: dirac.slice_norms(&work),
             x: dirac.zeros(),
             work,
             residual,
@@ -176,6 +181,9 @@ impl Column {
     /// Makes the proposal from a copy of x, which `correct` is given with the residual norm that the round started at.
     pub fn propose(&mut self, correct: impl FnOnce(&mut [f64], f64)) {
         let norm = self.residual_norm();
+        if self.work.is_empty() {
+            self.work = Buffer::zeros(self.x.len());
+        }
         threads::for_each_chunk(&mut self.work, CHUNK, |i, work| {
             work.copy_from_slice(&self.x[i * CHUNK..][..work.len()])
         });
@@ -210,8 +218,8 @@ impl Column {
     fn find_tail(&mut self, dirac: &Dirac<f64>) {
         self.tail = None;
         if self.has_small_residual() && self.accuracy.judges_slices() {
-            let [b, x, r] = [&self.b, &self.x, &self.work].map(|vector| dirac.slice_norms(vector));
-            self.tail = self.accuracy.tail(&SliceNorms { b: &b, x: &x, r: &r }, self.source_norm);
+            let [x, r] = [&self.x, &self.work].map(|vector| dirac.slice_norms(vector));
+            self.tail = self.accuracy.tail(&SliceNorms { b: &self.b_norms, x: &x, r: &r }, self.source_norm);
         }
         if let Some(tail) = &self.tail {
             dirac.scale_slices(&mut self.work, &tail.mask);
@@ -220,11 +228,13 @@ impl Column {
 
     /// Collective: the solution on all sites, and its record with the residuals of the full system.
     pub fn finish(self, dirac: &Dirac<f64>) -> Solved {
-        let Self { source, accuracy, scale, b, mut x, work, method, history, .. } = self;
+        let Self { source: sparse_source, accuracy, scale, b, mut x, work, method, history, .. } = self;
         drop((b, work));
-        let source = source.into_field();
+        let mut source = SpinorField::zeros(dirac.lattice());
+        sparse_source.add_to(1.0, cast_slice_mut(source.sites_mut()));
         rescale(&mut x, scale.recip());
         let solution = dirac.full_solution(&source, &x);
+        drop(x);
         let Verdict { residual, slice_residual, converged } = accuracy.judge(dirac, &source, &solution);
         // Forming b and the even sites are half a matvec each, and the check is one.
         let matvecs = self.matvecs + 2;
@@ -257,8 +267,8 @@ fn rescale(x: &mut [f64], factor: f64) {
 }
 
 /// r = b − r. Returns this rank's part of ‖r‖².
-fn subtract_from(b: &[f64], r: &mut [f64]) -> f64 {
-    add_scaled(r, -1.0, 1.0, b);
+fn subtract_from(b: &Sparse, r: &mut [f64]) -> f64 {
+    b.add_to(-1.0, r);
     local_square(r)
 }
 

@@ -17,7 +17,7 @@ const GROWTH: f64 = 64.0;
 pub enum Evaluator<T: Real> {
     Compact(Arc<Dirac<T, T::Compact>>),
     /// For when 16 bits have failed.
-    Exact(Dirac<T>),
+    Exact(Box<Dirac<T>>),
 }
 
 /// y = p(B) x + `of_y` · y for a block.

@@ -17,7 +17,7 @@ mod preconditioner;
 mod resources;
 mod rivals;
 mod round;
-mod sparse_field;
+mod sparse;
 mod strategies;
 mod strategy;
 mod watch;

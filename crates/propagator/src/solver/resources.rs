@@ -1,20 +1,22 @@
 //! The sizes of the basis and the block, and the memory that they take.
 //!
-//! Memory peaks either while the operators or the first column's basis are built, or later, when a block of columns,
-//! the deflation space and a nearly finished propagator are held together. Neither grows with the number of sources.
+//! Memory peaks either while the operators or the first column's basis are built, or later, when the deflation space is
+//! held with a block of columns or a finished propagator. Neither grows with the number of sources.
 //! Source files are read a time slice at a time, and ranks hold padded copies of the links while they build.
 
 use lattice::{Action, Lattice, LinkSmearing};
 
 use super::multigrid::Shape;
 use super::rivals::{DEFLATED, Rival};
-use super::strategies::{Kind, basis_and_keep};
+use super::strategies::{Kind, basis_and_keep, is_beyond_cache};
 use super::strategy::{CLOVER_FIELD, Sizes};
 use crate::memory::{GAUGE_FIELD, PROCESS, PROPAGATOR, SPINOR_FIELD};
 use crate::{Bytes, Method, Result, SolverOptions};
 
 /// More columns in lockstep save little on the links, and push the neighbours out of cache.
 const BLOCK: usize = 4;
+/// Vectors in 16 bits leave room in the cache for more, which share the unpacking of links and clover blocks.
+const BLOCK_BEYOND_CACHE: usize = 6;
 /// A smaller basis finds eigenpairs too slowly to be of use.
 const MIN_BASIS: usize = 24;
 
@@ -23,7 +25,8 @@ const MPI_LIBRARY: usize = 32 << 20;
 const DOUBLE_VECTOR: usize = 96;
 const DOUBLE_LINKS: usize = 576;
 const FRAME: usize = 144;
-const DOUBLE_CLOVER: usize = 1152;
+/// One parity's blocks or their inverses.
+const DOUBLE_CLOVER: usize = 288;
 const TABLES: usize = 32;
 
 /// What a solver will take, known before it is built.
@@ -36,7 +39,7 @@ pub struct Resources {
     pub basis: Option<(usize, usize)>,
     /// The near-null vectors, if multigrid may be used.
     pub near_null_vectors: Option<usize>,
-    /// The most memory that a process will hold, with the gauge field and one propagator.
+    /// The most memory that a process will hold, with the gauge field, and one propagator between solves.
     pub memory: Bytes,
     /// The same if `auto` finds no need to deflate.
     pub memory_undeflated: Option<Bytes>,
@@ -68,7 +71,9 @@ impl Resources {
             near_null_vectors: sizes.multigrid.map(|shape| shape.vectors),
             memory: demand.peaks(kind, sizes).highest(),
             memory_undeflated: (options.method == Method::Auto).then(|| demand.peaks(Kind::Bicgstab, sizes).highest()),
-            deflation_disk: Bytes(kind.footprint(sizes).stored * demand.vector() * lattice.dims().volume()),
+            deflation_disk: Bytes(
+                kind.footprint(sizes, lattice, options.double).stored * demand.vector() * lattice.dims().volume(),
+            ),
             sizes,
         })
     }
@@ -135,8 +140,12 @@ impl Demand<'_> {
     /// For every method but multigrid.
     fn fit_basis(&self, allowed: Bytes) -> Result<Sizes> {
         let method = self.options.method;
-        let mut sizes =
-            Sizes { block: if method == Method::BlockCg { 12 } else { BLOCK }, basis: 0, keep: 0, multigrid: None };
+        let block = match method {
+            Method::BlockCg => 12,
+            Method::Bicgstab if is_beyond_cache(self.lattice) => BLOCK_BEYOND_CACHE,
+            _ => BLOCK,
+        };
+        let mut sizes = Sizes { block, basis: 0, keep: 0, multigrid: None };
         let kind = if method == Method::Auto { DEFLATED } else { Kind::of(method, sizes) };
         if method.can_deflate() {
             (sizes.basis, sizes.keep) = basis_and_keep(self.lattice.dims(), self.columns, self.options);
@@ -166,27 +175,29 @@ impl Demand<'_> {
 
     fn peaks(&self, kind: Kind, sizes: Sizes) -> Peaks {
         let Self { lattice, action, options, .. } = self;
-        let footprint = kind.footprint(sizes);
+        let footprint = kind.footprint(sizes, lattice, options.double);
         let vector = self.vector();
         let bytes = |vectors: f64| (vectors * vector as f64) as usize;
+        // Only work in double precision needs the inverses on odd sites.
+        let inverses = 1 + usize::from(options.double);
         let (clover, clover_copies) = match (action.has_clover() || action.cf != 1.0, action.twist != 0.0) {
             (false, _) => (0, 0.0),
-            (true, false) => (DOUBLE_CLOVER, footprint.clover),
+            (true, false) => (DOUBLE_CLOVER * (2 + inverses), footprint.clover),
             // Each inverse has a second field of blocks.
-            (true, true) => (DOUBLE_CLOVER * 3 / 2, footprint.clover + 2.0 * CLOVER_FIELD),
+            (true, true) => (DOUBLE_CLOVER * (2 + 2 * inverses), footprint.clover + 2.0 * CLOVER_FIELD),
         };
         let copies = if options.double { 0 } else { bytes(footprint.links + clover_copies) };
         // The kernel keeps one vector of scratch in double precision.
         let always = GAUGE_FIELD + FRAME + DOUBLE_LINKS + clover + copies + TABLES + DOUBLE_VECTOR;
-        // b, x and r in f64. A source on one slice is too small to count, and others make no propagator.
-        let waiting = 3 * DOUBLE_VECTOR;
+        // x and r in f64. A source on one slice is too small to count, and others make no propagator.
+        let waiting = 2 * DOUBLE_VECTOR;
         let column = waiting + bytes(footprint.per_column);
         // When `auto` changes over, or multigrid is set up, the rest of its block waits.
         let others = if matches!(options.method, Method::Auto | Method::Multigrid) { sizes.block - 1 } else { 0 };
         let building = column + others * waiting + bytes(footprint.setting_up);
-        // The check of the last column has its block's sources, and packs it, multiplies it and unpacks the product.
-        let checking = PROPAGATOR + (sizes.block + 3) * SPINOR_FIELD;
-        let solving = checking.max(sizes.block * column + (12 - sizes.block) * SPINOR_FIELD) + bytes(footprint.held);
+        // A check has a source, and the product both packed and unpacked. The kernels keep their scratch.
+        let checking = PROPAGATOR.max(2 * sizes.block * SPINOR_FIELD) + 2 * SPINOR_FIELD + sizes.block * bytes(1.5);
+        let solving = checking.max(sizes.block * column) + bytes(footprint.held);
 
         let extents = lattice.region().extents();
         let sites = lattice.region().volume();

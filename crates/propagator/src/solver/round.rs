@@ -47,6 +47,13 @@ impl Round<'_, '_> {
         self.columns.iter().map(convert).collect()
     }
 
+    /// The same, which also frees them in double precision, at the price of fresh memory for the proposals.
+    pub fn take_residuals<T: Precision>(&mut self, dirac: &Dirac<T>) -> Vec<Buffer<T>> {
+        let residuals = self.residuals(dirac);
+        self.columns.iter_mut().for_each(|column| column.work = Buffer::zeros(0));
+        residuals
+    }
+
     /// The matvecs that the round may take for a column.
     pub fn allowed_matvecs(&self) -> usize {
         self.max_matvecs - self.columns.iter().map(|column| column.own_matvecs()).min().unwrap_or(0)

@@ -1,7 +1,9 @@
 use std::array::from_fn;
+use std::ops::ControlFlow;
 
+use lattice::io::Format;
 use lattice::{Action, GaugeField, ReferenceDirac, SpinorField};
-use propagator::{Bytes, Error, Method, Parameters, Solver, SolverOptions, Source};
+use propagator::{Bytes, Error, Job, Method, Parameters, Solver, SolverOptions, Source, Status};
 
 use crate::{lattice, run_job, thermal_field};
 
@@ -30,6 +32,48 @@ fn every_method_solves_the_reference_operators_system() {
             assert!((distance - solve.residual * b.norm()).abs() <= 1e-14 * b.norm(), "{name}");
         }
     }
+}
+
+#[test]
+fn bicgstab_beyond_the_cache_takes_no_more_matvecs_for_its_16_bits() {
+    let gauge = thermal_field("8x8x8x32");
+    let wilson = Action::from_kappa(0.15);
+    let clover = Action::from_kappa(0.131).with_clover(1.8);
+    let mut twisted = Action::from_kappa(0.12).with_clover(1.0);
+    (twisted.links, twisted.twist) = ("stout:0.1,1".parse().unwrap(), 0.05);
+    let mut anisotropic = Action::from_kappa(0.128).with_clover(1.0);
+    anisotropic.xi0 = 2.5;
+    let b = SpinorField::gaussian(gauge.lattice(), 1);
+    for action in [wilson, clover, twisted, anisotropic] {
+        let [compact, double] = [false, true].map(|double| {
+            let mut options = options(Method::Bicgstab);
+            options.double = double;
+            let (x, solve) = Solver::new(&gauge, &action, &options).unwrap().solve([b.clone()]).unwrap().remove(0);
+            assert!(ReferenceDirac::new(&gauge, &action).apply(&x).distance(&b) <= 1e-10 * b.norm(), "{action:?}");
+            solve.matvecs
+        });
+        // The restart, the longer steps and the estimate of the spectrum take some.
+        assert!(compact <= double + double / 8 + 40, "{compact} against {double} for {action:?}");
+    }
+}
+
+#[test]
+fn a_column_whose_checkpoint_is_lost_during_the_job_is_solved_again() {
+    let gauge = thermal_field("4x4x4x4");
+    let mut parameters = Parameters::default();
+    parameters.actions = vec![Action::from_kappa(0.12)];
+    let folder = tempfile::tempdir().unwrap();
+    gauge.save(folder.path().join("field"), Format::Nersc).unwrap();
+    let job = Job::new(vec![folder.path().join("field")], parameters.clone(), folder.path().join("out"));
+    let mut was_lost = false;
+    let lose_a_column = |_: &_| {
+        was_lost = was_lost || std::fs::remove_file(folder.path().join("out/field/checkpoint/column-01.lime")).is_ok();
+        ControlFlow::Continue(())
+    };
+    let Status::Finished(report) = job.plan().unwrap().tasks[0].run(lose_a_column).unwrap() else { panic!() };
+    assert!(was_lost && report.converged);
+    let [found, expected] = [report, run_job(&gauge, &parameters)].map(|report| report.propagators[0].at_rest.clone());
+    assert_eq!(found, expected);
 }
 
 #[test]

@@ -98,7 +98,7 @@ impl<T: Precision> Levels<T> {
     pub fn leave_compact_storage(&mut self) -> bool {
         let is_compact = matches!(self.evaluator, Evaluator::Compact(_)) && size_of::<T::Compact>() < size_of::<T>();
         if is_compact {
-            self.evaluator = Evaluator::Exact(self.dirac.stored_as());
+            self.evaluator = Evaluator::Exact(Box::new(self.dirac.stored_as()));
         }
         is_compact
     }

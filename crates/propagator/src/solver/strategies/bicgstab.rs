@@ -1,8 +1,11 @@
-//! BiCGStab on 1 − Kⁿ with K = 1 − ω B, where B is the even-odd operator over the site-diagonal term.
+//! BiCGStab on B p(B), where B is the even-odd operator over the site-diagonal term and p a polynomial in K = 1 − ω B.
 //!
-//! With the right ω this takes hardly more matvecs than B itself, and 1/n of the vector work. The spectrum of B is
+//! With n terms in p this takes hardly more matvecs than B itself, and 1/n of the vector work. The spectrum of B is
 //! nearly a disc, and 1/ω should be its centre. That depends on the field and the action, so the disc's two ends on the
 //! real axis are estimated by short power iterations.
+//!
+//! On a small lattice p is the Neumann series, and the operator 1 − Kⁿ. Beyond the cache p is a preconditioner in 16 bits,
+//! has more terms, and allows for how a clover term flattens the disc.
 
 use std::sync::Arc;
 
@@ -10,47 +13,91 @@ use bytemuck::{cast_slice, cast_slice_mut};
 use compute::readable;
 use krylov::Polynomial;
 use krylov::dirac::{DiracOperator, Form};
-use lattice::{Dirac, Parity, Precision, Weights};
+use lattice::{Dirac, Lattice, Parity, Precision, Weights};
 
 use crate::Result;
 use crate::solver::column::{add_scaled, local_square};
-use crate::solver::round::{Cost, Round};
+use crate::solver::compact::Evaluator;
+use crate::solver::preconditioner::preconditioner;
+use crate::solver::round::{Cost, Round, solutions};
 use crate::solver::strategy::{Footprint, Strategy};
 use crate::solver::watch::Watch;
 
 /// Odd, so that eigenvalues of K near −1 move away from zero.
 const TERMS: usize = 5;
+const COMPACT_TERMS: usize = 7;
+/// The matvecs of a power iteration.
 const POWER_STEPS: usize = 10;
+/// On fewer sites a rank's operator stays in cache, and 16 bits gain nothing.
+const SITES_FOR_16_BITS: usize = 1 << 14;
 
-pub fn footprint() -> Footprint {
-    Footprint::of_recurrence(8.0)
+/// Whether the polynomial is worth evaluating in 16 bits, if the working precision is single.
+pub fn is_beyond_cache(lattice: &Lattice) -> bool {
+    lattice.region().volume() >= SITES_FOR_16_BITS
 }
 
-pub struct Bicgstab<T> {
+pub fn footprint(is_compact: bool) -> Footprint {
+    // The right-hand side, BiCGStab's five and a share of its shadow, and the kernel's, less the residual that is freed.
+    let plain = Footprint::of_recurrence(7.25 - 1.0);
+    if !is_compact {
+        return plain;
+    }
+    // The preconditioner's result and three in 16 bits. The freed residual counts twice.
+    Footprint { per_column: plain.per_column + 1.5, links: 1.5 * plain.links, clover: 1.5 * plain.clover, ..plain }
+}
+
+pub struct Bicgstab<T: Precision> {
     dirac: Arc<Dirac<T>>,
     /// ω; `None` before the set-up.
     relaxation: Option<f64>,
     terms: usize,
+    /// Set while the polynomial is a preconditioner in 16 bits.
+    compact: Option<(Polynomial, Evaluator<T>)>,
 }
 
 impl<T: Precision> Bicgstab<T> {
     pub fn new(dirac: Arc<Dirac<T>>) -> Self {
-        Self { dirac, relaxation: None, terms: 1 }
+        Self { dirac, relaxation: None, terms: 1, compact: None }
     }
 
-    /// Of B + `shift`: the growth of a random vector in its last step.
-    fn spectral_radius(&self, shift: f64) -> f64 {
+    /// Of the matrix that `apply(x, y)` multiplies by: the growth of a random vector in the last of so many steps.
+    fn spectral_radius(&self, steps: usize, apply: impl Fn(&[T], &mut [T])) -> f64 {
         let mut x = self.dirac.zeros();
         let mut y = self.dirac.zeros();
         self.dirac.randomize(0, Parity::Odd, &mut x);
-        for _ in 0..POWER_STEPS {
-            self.dirac.add_jacobi(Weights::PRODUCT, &[&x], &mut [&mut y]);
-            add_scaled(&mut y, 1.0, shift, &x);
+        for _ in 0..steps {
+            apply(&x, &mut y);
             std::mem::swap(&mut x, &mut y);
         }
         let mut squares = [&x, &y].map(|vector| local_square(vector));
         self.dirac.lattice().world().sum(&mut squares);
         (squares[0] / squares[1]).sqrt()
+    }
+
+    /// Not finite if the operator is not.
+    fn best_relaxation(&self) -> f64 {
+        let radius_about = |centre: f64| {
+            self.spectral_radius(POWER_STEPS, |x, y| {
+                self.dirac.add_jacobi(Weights::PRODUCT, &[x], &mut [y]);
+                add_scaled(y, 1.0, -centre, x);
+            })
+        };
+        let near_end = 1.0 - radius_about(1.0);
+        let far_end = radius_about(0.0);
+        // So few steps fall short of the far end, and too large an ω does more harm than too small a one.
+        2.0 / (near_end + far_end + 0.45 * (far_end - 1.0))
+    }
+
+    /// Of an ellipse that safely holds the spectrum of K.
+    fn focus(&self, relaxation: f64) -> f64 {
+        // 1 − K² = 2ωB − ω²B² is largest where K is imaginary.
+        let radius = self.spectral_radius(POWER_STEPS / 2, |x, y| {
+            self.dirac.add_jacobi(Weights { product: -relaxation, x: 2.0, y: 0.0 }, &[x], &mut [y]);
+            self.dirac.add_jacobi_in_place(Weights { product: relaxation, x: 0.0, y: 0.0 }, &[x], &mut [y]);
+        });
+        let height_squared = radius - 1.0;
+        // So few steps see half of it, where the spectrum is a disc. Twice this much flattening can stall BiCGStab.
+        (1.2 * (0.5 - height_squared)).clamp(0.0, 0.2).sqrt()
     }
 }
 
@@ -63,33 +110,51 @@ impl<T: Precision> Strategy for Bicgstab<T> {
         if self.relaxation.is_some() {
             return Ok(0);
         }
-        let near_end = 1.0 - self.spectral_radius(-1.0);
-        let far_end = self.spectral_radius(0.0);
-        // So few steps fall short of the far end, and too large an ω does more harm than too small a one.
-        let relaxation = 2.0 / (near_end + far_end + 0.45 * (far_end - 1.0));
-        self.terms = if relaxation.is_finite() { TERMS } else { 1 };
-        self.relaxation = Some(if relaxation.is_finite() { relaxation.clamp(1.0, 1.5) } else { 1.0 });
-        Ok(2 * POWER_STEPS)
+        let best = self.best_relaxation();
+        let relaxation = if best.is_finite() { best.clamp(1.0, 1.5) } else { 1.0 };
+        self.relaxation = Some(relaxation);
+        self.terms = if best.is_finite() { TERMS } else { 1 };
+        let can_compact = size_of::<T::Compact>() < size_of::<T>() && self.dirac.isa().has_half_precision();
+        if !(best.is_finite() && can_compact && is_beyond_cache(self.dirac.lattice())) {
+            return Ok(2 * POWER_STEPS);
+        }
+        let polynomial = Polynomial::for_ellipse(COMPACT_TERMS, relaxation, self.focus(relaxation));
+        self.compact = Some((polynomial, Evaluator::Compact(Arc::new(self.dirac.stored_as()))));
+        Ok(3 * POWER_STEPS)
     }
 
     fn correct(&mut self, round: &mut Round<'_, '_>) -> Result<()> {
         let dirac = &*self.dirac;
         let relaxation = self.relaxation.unwrap_or(1.0);
         let jacobi = DiracOperator::new(dirac, Form::Jacobi);
+        let mut sides = round.take_residuals(dirac);
+        for r in &mut sides {
+            dirac.jacobi_source(if self.compact.is_some() { 1.0 } else { relaxation }, &[&r.clone()], &mut [r]);
+        }
+        if let Some((polynomial, evaluator)) = &self.compact {
+            let cost = Cost { per_product: COMPACT_TERMS, finishing: 0 };
+            let options = round.options::<T>(cost);
+            let mut evaluate = evaluator.of(polynomial, sides.len());
+            let p = preconditioner(dirac.vector_len(), move |r, z| evaluate(r, 0.0, z));
+            let solution = krylov::bicgstab(&jacobi, round.problem(&sides, cost).preconditioned_by(&p), &options)?;
+            drop((p, sides));
+            round.propose(dirac, &solutions(&solution), &solution, cost);
+            return Ok(());
+        }
+
         let series = Polynomial::neumann(self.terms, relaxation);
         let cost = Cost::of_degree(self.terms);
-        let mut sides = round.residuals(dirac);
-        for r in &mut sides {
-            dirac.jacobi_source(relaxation, &[&r.clone()], &mut [r]);
-        }
         let options = round.options::<T>(cost);
         let solution = krylov::bicgstab(&series.times_operator().of(&jacobi), round.problem(&sides, cost), &options)?;
-
         // The right-hand sides' memory takes the corrections.
         let y: Vec<_> = solution.columns.iter().map(|column| cast_slice(&column.x)).collect();
         series.apply(&jacobi, &y, &mut sides.iter_mut().map(|e| cast_slice_mut(e)).collect::<Vec<_>>());
         round.propose(dirac, &readable(&sides), &solution, cost);
         Ok(())
+    }
+
+    fn leave_compact_storage(&mut self) -> bool {
+        self.compact.take().is_some()
     }
 
     /// The polynomial may be what failed, so this goes without.

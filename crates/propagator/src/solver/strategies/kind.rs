@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use lattice::{Action, Dirac, GaugeField, Precision};
+use lattice::{Action, Dirac, GaugeField, Lattice, Precision};
 
 use super::bicgstab::{self, Bicgstab};
 use super::deflated::{Deflated, Family};
@@ -64,9 +64,9 @@ impl Kind {
         }
     }
 
-    pub fn footprint(self, sizes: Sizes) -> Footprint {
+    pub fn footprint(self, sizes: Sizes, lattice: &Lattice, is_double: bool) -> Footprint {
         match self {
-            Self::Bicgstab => bicgstab::footprint(),
+            Self::Bicgstab => bicgstab::footprint(!is_double && bicgstab::is_beyond_cache(lattice)),
             Self::Multigrid(shape) => shape.footprint(sizes.block),
             Self::Plain(recurrence) => recurrence.footprint(),
             Self::Deflated(family) => family.footprint(sizes),
