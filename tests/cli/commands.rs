@@ -151,8 +151,11 @@ fn analyze_averages_escapes_and_refuses_a_mixture() {
 
 #[test]
 fn bench_lists_its_kernels() {
-    let kernels = Sandbox::new().ok_json("bench --dims 4x6x4x4 --rhs 3 --json")["kernels"].clone();
-    let shapes: Vec<_> = kernels
+    let found = Sandbox::new().ok_json("bench --dims 4x6x4x4 --rhs 3 --json");
+    let lengths = [&found["half_precision"]["kernels"], &found["multigrid"], &found["solves"]]
+        .map(|rows| rows.as_array().unwrap().len());
+    assert_eq!(lengths, [2, 6, 2]);
+    let shapes: Vec<_> = found["kernels"]
         .as_array()
         .unwrap()
         .iter()
