@@ -82,3 +82,13 @@ fn a_stopped_job_and_a_propagator_of_another_action_in_a_fixed_gauge() {
         ["stopped", "finished"].map(|out| sandbox.json(&format!("{out}/field.nersc/report.json")));
     assert_same_results(&resumed, &finished);
 }
+
+#[test]
+fn a_stopped_job_and_the_results_of_hadrons_and_three_point_functions() {
+    let sandbox = sandbox_of("format-3/hadrons");
+    assert!(sandbox.ok("solve run.toml").contains("already finished"));
+    sandbox.ok("analyze finished");
+    let (_, log) = expect(0, &sandbox.command("solve run.toml --out stopped").output().unwrap());
+    assert!(log.matches("column ").count() < 12, "{log}");
+    crate::hadrons::assert_same_job(&sandbox, "stopped", "finished");
+}
