@@ -22,8 +22,7 @@ GAMMA = np.array(
 
 
 def command(*words, cwd):
-    program = pathlib.Path(sys.executable).with_name("quarkprop")
-    return subprocess.run([program, *words], cwd=cwd, capture_output=True, check=False)
+    return subprocess.run([sys.executable, "-m", "quarkprop", *words], cwd=cwd, capture_output=True, check=False)
 
 
 def close(found, expected, tolerance=1e-8):
