@@ -1,7 +1,7 @@
 //! Prefetching of what the kernel will miss in the inner caches, without which it runs at half its speed.
 //!
 //! The hardware does not foresee so many short bursts. Asking for them all at once blocks the loads of the present
-//! site, so they are asked for a little at each spatial step. Asking early loses them from the first-level cache again,
+//! site, so they are asked for about a spinor at each spatial step. Asking early loses them from the first-level cache again,
 //! so the lookahead is only about one memory latency.
 
 use arrayvec::ArrayVec;
@@ -66,40 +66,38 @@ impl<V> Plan<V> {
     }
 
     #[inline(always)]
-    pub fn at(&self, site: usize, neighbours: &[Neighbours]) -> Lookahead {
-        let next = &neighbours[(site + self.sites_ahead).min(neighbours.len() - 1)];
-        let [z_ahead, t_ahead, t_behind] = [4, 6, 7].map(|hop| self.input.wrapping_add(next.site[hop] as usize));
-        let in_time = [t_ahead.cast(), t_behind.cast::<Half<V>>().wrapping_add(1).cast()];
-        let mut whole = [z_ahead.cast(); 1 + MAX_STREAMS];
-        for (start, stream) in whole[1..].iter_mut().zip(&self.streams) {
-            *start = stream.shifted(site, 0).start;
-        }
-        Lookahead { in_time, whole, streams: self.streams.len() }
+    pub fn at<'a>(&'a self, site: usize, neighbours: &'a [Neighbours]) -> Lookahead<'a, V> {
+        Lookahead { plan: self, site, next: &neighbours[(site + self.sites_ahead).min(neighbours.len() - 1)] }
     }
 }
 
 /// A [`Plan`] at one site.
-pub(crate) struct Lookahead {
-    in_time: [*const u8; 2],
-    /// The neighbour ahead in z, and then so many `streams`.
-    whole: [*const u8; 1 + MAX_STREAMS],
-    streams: usize,
+pub(crate) struct Lookahead<'a, V> {
+    plan: &'a Plan<V>,
+    site: usize,
+    next: &'a Neighbours,
 }
 
-impl Lookahead {
+impl<V> Lookahead<'_, V> {
+    /// The first step asks for the neighbours in time, the second for the one ahead in z, and the streams follow in turn.
     #[inline(always)]
-    pub fn step<V>(&self, step: usize) {
-        let ask = |start: *const u8, bytes: usize| {
-            let share = bytes / LINE * step / SPATIAL_HOPS..bytes / LINE * (step + 1) / SPATIAL_HOPS;
-            share.for_each(|line| prefetch(start.wrapping_add(line * LINE)));
-        };
-        self.in_time.iter().for_each(|&start| ask(start, size_of::<Half<V>>()));
-        // A plain exit test after each keeps the compiler from building a general loop.
-        for (stream, &start) in self.whole.iter().enumerate() {
-            ask(start, size_of::<Spinor<V>>());
-            if stream == self.streams {
-                break;
-            }
+    pub fn step(&self, step: usize) {
+        let neighbour = |hop: usize| self.plan.input.wrapping_add(self.next.site[hop] as usize);
+        if step == 0 {
+            ask(neighbour(6).cast::<Half<V>>());
+            ask(neighbour(7).cast::<Half<V>>().wrapping_add(1));
+        } else if step == 1 {
+            ask(neighbour(4));
+        }
+        let first = (step + SPATIAL_HOPS - 2) % SPATIAL_HOPS;
+        for number in [first, first + SPATIAL_HOPS] {
+            let Some(stream) = self.plan.streams.get(number) else { break };
+            ask(stream.shifted(self.site, 0).start.cast::<Spinor<V>>());
         }
     }
+}
+
+#[inline(always)]
+fn ask<A>(start: *const A) {
+    (0..size_of::<A>().div_ceil(LINE)).for_each(|line| prefetch(start.cast::<u8>().wrapping_add(line * LINE)));
 }

@@ -44,7 +44,7 @@ pub(crate) struct Hops<'a, T: Real, S: Storage<T>, L: Lanes<T>> {
     pub in_time: [&'a Half<S::Vector<L>>; 2],
     /// 2/w, where w is the weight of the spatial hops.
     pub time_weight: T,
-    pub lookahead: Option<Lookahead>,
+    pub lookahead: Option<Lookahead<'a, S::Vector<L>>>,
 }
 
 impl<T: Real, S: Storage<T>, L: Lanes<T>> Hops<'_, T, S, L> {
@@ -69,7 +69,7 @@ impl<T: Real, S: Storage<T>, L: Lanes<T>> Hops<'_, T, S, L> {
         // Hidden from the optimiser, which would keep links and sums in registers that it does not have.
         let (this, sum) = black_box((self, sum));
         if let (&[spin], Some(lookahead)) = (&spins[..], &this.lookahead) {
-            lookahead.step::<S::Vector<L>>(2 * mu + spin);
+            lookahead.step(2 * mu + spin);
         }
         // Column by column, which keeps many independent sums in flight.
         let mut products = [[[[this.simd.splat(T::zero()); 2]; 3]; 2]; N];
