@@ -51,8 +51,7 @@ impl<T: Real> Clover<T> {
         let inversions = Inversions::new(lattice);
         let fields = |parity, count| {
             layout.pack_groups::<T, CLOVER, 3>(parity, count, |indices, [itself, inverses @ ..]| {
-                let sites = Group::new(&links, indices);
-                let mut field_strength = PLANES.map(|(mu, nu)| sites.field_strength(mu, nu));
+                let mut field_strength = Group::new(&links, indices).field_strength();
                 frame.enter_matrices(indices, &mut field_strength);
                 let times = indices.map(|index| lattice.region().coords(index)[3]);
                 for chirality in 0..2 {

@@ -8,6 +8,7 @@ use compute::{Isa, Real};
 
 use super::block::Block;
 use crate::Complex64;
+use crate::fields::algebra::{Algebra, Complex};
 use crate::fields::wide::{GROUP, WideSu3};
 
 /// A real number in each lane.
@@ -35,10 +36,7 @@ impl WideBlock {
 
     /// Adds `factor` · `matrix` to the colour matrix between two spins.
     pub fn add_colours(&mut self, [row, column]: [usize; 2], factor: Complex64, matrix: &WideSu3) {
-        let factor = [[factor.re; GROUP], [factor.im; GROUP]];
-        for (sums, row) in self.0[3 * row..].iter_mut().zip(&matrix.0) {
-            sums[3 * column..].iter_mut().zip(row).for_each(|(sum, z)| *sum = plus_product(*sum, factor, *z));
-        }
+        f64::dispatch(Isa::best(), Addition { rows: &mut self.0[3 * row..], column: 3 * column, factor, matrix });
     }
 
     pub fn add_to_diagonal(&mut self, numbers: [Complex64; GROUP]) {
@@ -84,44 +82,79 @@ impl WideBlock {
     }
 }
 
+struct Addition<'a> {
+    rows: &'a mut [[Entry; 6]],
+    column: usize,
+    factor: Complex64,
+    matrix: &'a WideSu3,
+}
+
+impl Kernel<f64> for Addition<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes<f64>>(self, simd: L) {
+        let factor = [simd.splat(self.factor.re), simd.splat(self.factor.im)];
+        for (sums, row) in self.rows.iter_mut().zip(&self.matrix.0) {
+            for (sum, z) in sums[self.column..].iter_mut().zip(row) {
+                for first in (0..GROUP).step_by(L::COUNT) {
+                    store(simd, sum, first, simd.add_times(load(simd, sum, first), factor, load(simd, z, first)));
+                }
+            }
+        }
+    }
+}
+
 struct Inversion<'a>(&'a mut WideBlock);
 
 impl Kernel<f64> for Inversion<'_> {
     type Output = [bool; GROUP];
 
     #[inline(always)]
-    fn run<L: Lanes<f64>>(self, _: L) -> Self::Output {
+    fn run<L: Lanes<f64>>(self, simd: L) -> Self::Output {
         let rows = &mut self.0.0;
-        let zero = Entry::zeroed();
         let mut is_safe = [true; GROUP];
         for k in 0..6 {
-            let mut reciprocal = zero;
+            let mut rest = [0.0; GROUP];
+            for [re, im] in rows[k + 1..].iter().map(|row| &row[k]) {
+                (0..GROUP).for_each(|lane| rest[lane] += re[lane] * re[lane] + im[lane] * im[lane]);
+            }
+            let mut reciprocal = Entry::zeroed();
             for lane in 0..GROUP {
                 let pivot = entry(&rows[k][k], lane);
-                let mut rest = 0.0;
-                for row in &rows[k + 1..] {
-                    rest += entry(&row[k], lane).norm_sqr();
-                }
-                is_safe[lane] &= rest < PIVOT_THRESHOLD * pivot.norm_sqr();
+                is_safe[lane] &= rest[lane] < PIVOT_THRESHOLD * pivot.norm_sqr();
                 [reciprocal[0][lane], reciprocal[1][lane]] = [pivot.inv().re, pivot.inv().im];
             }
-            // Column k of the inverse takes the place of the one that is eliminated.
-            rows[k][k] = [[1.0; GROUP], [0.0; GROUP]];
-            for z in &mut rows[k] {
-                *z = plus_product(zero, reciprocal, *z);
-            }
-            let pivot_row = rows[k];
-            for i in (0..6).filter(|&i| i != k) {
-                let mut factor = std::mem::replace(&mut rows[i][k], zero);
-                for number in factor.as_flattened_mut() {
-                    *number = -*number;
-                }
-                for j in 0..6 {
-                    rows[i][j] = plus_product(rows[i][j], factor, pivot_row[j]);
-                }
+            for first in (0..GROUP).step_by(L::COUNT) {
+                eliminate(simd, rows, k, load(simd, &reciprocal, first), first);
             }
         }
         is_safe
+    }
+}
+
+/// Eliminates column `k` in the lanes from `first` on. That column of the inverse takes its place.
+#[inline(always)]
+fn eliminate<L: Lanes<f64>>(
+    simd: L,
+    rows: &mut [[Entry; 6]; 6],
+    k: usize,
+    reciprocal: Complex<L::Vector>,
+    first: usize,
+) {
+    let zero = [simd.splat(0.0); 2];
+    store(simd, &mut rows[k][k], first, [simd.splat(1.0), simd.splat(0.0)]);
+    let mut pivot_row = [zero; 6];
+    for (scaled, z) in pivot_row.iter_mut().zip(&mut rows[k]) {
+        *scaled = simd.times(reciprocal, load(simd, z, first));
+        store(simd, z, first, *scaled);
+    }
+    for i in (0..6).filter(|&i| i != k) {
+        let factor = simd.scale(simd.splat(-1.0), load(simd, &rows[i][k], first));
+        store(simd, &mut rows[i][k], first, zero);
+        for (z, &of_pivot_row) in rows[i].iter_mut().zip(&pivot_row) {
+            store(simd, z, first, simd.add_times(load(simd, z, first), factor, of_pivot_row));
+        }
     }
 }
 
@@ -130,13 +163,13 @@ fn entry([re, im]: &Entry, lane: usize) -> Complex64 {
     Complex64::new(re[lane], im[lane])
 }
 
-/// c + a b.
 #[inline(always)]
-fn plus_product(mut c: Entry, a: Entry, b: Entry) -> Entry {
-    for lane in 0..GROUP {
-        let product = entry(&a, lane) * entry(&b, lane);
-        c[0][lane] += product.re;
-        c[1][lane] += product.im;
-    }
-    c
+fn load<L: Lanes<f64>>(simd: L, [re, im]: &Entry, first: usize) -> Complex<L::Vector> {
+    [simd.load(&re[first..]), simd.load(&im[first..])]
+}
+
+#[inline(always)]
+fn store<L: Lanes<f64>>(simd: L, [re, im]: &mut Entry, first: usize, z: Complex<L::Vector>) {
+    simd.store(&mut re[first..], z[0]);
+    simd.store(&mut im[first..], z[1]);
 }

@@ -9,6 +9,7 @@ use compute::simd::{Kernel, Lanes, prefetch};
 use compute::{Buffer, Isa, Real};
 
 use crate::fields::algebra::colours;
+use crate::fields::gauge::PLANES;
 use crate::fields::staples::{Exchange, Staples};
 use crate::geometry::for_each_site;
 use crate::ranks::padded::{Around, Padded};
@@ -184,13 +185,21 @@ impl Group<'_, 4> {
         others.fold(WideSu3::ZERO, |sum, nu| self.add_staples(&sum, [mu, nu], [mu, nu]))
     }
 
-    /// F_μν = (Q − Q†)/8, where Q is the sum of the four plaquettes at the site, all turning from μ to ν.
-    pub fn field_strength(&self, mu: usize, nu: usize) -> WideSu3 {
+    /// F_μν in each of the [`PLANES`].
+    pub fn field_strength(&self) -> [WideSu3; 6] {
+        let touching = [0, 1, 2, 3].map(|mu| [self.here(mu), self.at(|x| x.down(mu), mu)]);
+        PLANES.map(|(mu, nu)| self.clover_leaves([mu, nu], &touching[mu], &touching[nu]))
+    }
+
+    /// (Q − Q†)/8, where Q is the sum of the four plaquettes at the site, all turning from μ to ν. It is given the four
+    /// links that touch the site.
+    fn clover_leaves(
+        &self,
+        [mu, nu]: [usize; 2],
+        [east, west]: &[WideSu3; 2],
+        [north, south]: &[WideSu3; 2],
+    ) -> WideSu3 {
         // `a` and `b` are the two links of a plaquette that do not touch x.
-        let east = self.here(mu);
-        let north = self.here(nu);
-        let west = self.at(|x| x.down(mu), mu);
-        let south = self.at(|x| x.down(nu), nu);
         let a = self.at(|x| x.up(mu), nu);
         let b = self.at(|x| x.up(nu), mu);
         let sum = wide!(east, north, a, b => east * a * (north * b).adjoint());
