@@ -52,7 +52,8 @@ impl Frame {
     /// A site's spinor in this frame.
     #[inline]
     pub fn enter(&self, index: usize, psi: &Spinor) -> Spinor {
-        transform(&self.rotations[index], 1.0, psi)
+        // Most of a source is zero.
+        if *psi == Spinor::default() { *psi } else { transform(&self.rotations[index], 1.0, psi) }
     }
 
     /// The inverse of [`enter`](Self::enter).

@@ -127,10 +127,11 @@ impl Layout {
         const SITES_PER_TASK: usize = 16;
         assert_eq!(field.len(), sites.len() * N * self.lanes, "a vector of the wrong length");
         threads::for_each_chunk(field, SITES_PER_TASK * N * self.lanes, |task, chunk| {
-            let natural = self.natural[parity as usize].chunks(self.lanes).skip(sites.start + task * SITES_PER_TASK);
-            for (site, natural) in chunk.chunks_mut(N * self.lanes).zip(natural) {
-                for (lane, &index) in natural.iter().enumerate().filter(|&(_, &index)| index != SPARE) {
-                    let values = values(index as usize);
+            let natural = &self.natural[parity as usize][(sites.start + task * SITES_PER_TASK) * self.lanes..];
+            // Lane by lane, the sites are neighbours in memory.
+            for lane in 0..volume(self.cuts) {
+                for (site, natural) in chunk.chunks_mut(N * self.lanes).zip(natural.chunks(self.lanes)) {
+                    let values = values(natural[lane] as usize);
                     (0..N).for_each(|n| merge(&mut site[n * self.lanes + lane], values[n]));
                 }
             }
