@@ -15,9 +15,6 @@ use crate::{Options, Outcome};
 
 /// The state of a method for one system.
 pub(crate) trait Recurrence<T: Real>: Sized {
-    /// Products in one step.
-    const PRODUCTS: usize;
-
     /// Whether the residual never rises, so that the last iterate is the best.
     const IS_MONOTONIC: bool;
 
@@ -27,8 +24,15 @@ pub(crate) trait Recurrence<T: Real>: Sized {
     /// The state for the residual `r` of this norm.
     fn start(space: &Space<'_, T>, r: Buffer<T>, norm: f64, options: &Options) -> Self;
 
-    /// Takes from a system that has just been started what the two can share.
-    fn join(&mut self, _other: &Self) {}
+    /// The same beside a system that has just been started, with which it may share something.
+    fn start_beside(&self, space: &Space<'_, T>, r: Buffer<T>, norm: f64, options: &Options) -> Self {
+        Self::start(space, r, norm, options)
+    }
+
+    /// Products in one step.
+    fn products(&self) -> usize {
+        1
+    }
 
     /// One iteration of every system. It updates `norm`, or makes it NaN and leaves x alone at a breakdown.
     fn step(space: &Space<'_, T>, systems: &mut [Active<'_, '_, T, Self>]);
@@ -96,8 +100,10 @@ fn round<T: Real, R: Recurrence<T>>(
         let norm = system.residual * system.b_norm;
         system.x_is_zero = false;
         system.reset_milestone();
-        let mut state = R::start(space, r, norm, options);
-        active.first().inspect(|first| state.join(&first.state));
+        let state = match active.first() {
+            Some(first) => first.state.start_beside(space, r, norm, options),
+            None => R::start(space, r, norm, options),
+        };
         active.push(Active { system, state, norm, goal });
     }
     while !active.is_empty() {
@@ -123,7 +129,7 @@ fn round<T: Real, R: Recurrence<T>>(
         }
         if !active.is_empty() {
             R::step(space, &mut active);
-            active.iter_mut().for_each(|a| a.system.matvecs += R::PRODUCTS);
+            active.iter_mut().for_each(|a| a.system.matvecs += a.state.products());
         }
     }
 }

@@ -7,7 +7,8 @@
 //!
 //! The shadow vector is random: with the usual z = r, a point source breaks down at once on a lattice. And ω is kept
 //! away from zero as Sleijpen and van der Vorst advise, which protects ρ from rounding. A preconditioner M acts on
-//! the right: M p and M s are multiplied by A and added to x.
+//! the right: M p and M s are multiplied by A and added to x. It makes products dear, so each half is then a step of
+//! its own, after which a system may be done.
 
 use std::sync::Arc;
 
@@ -48,6 +49,7 @@ struct BiCgStab<T> {
     t: Buffer<T>,
     /// M p and then M s, only with a preconditioner.
     m: Option<Buffer<T>>,
+    is_halfway: bool,
     rho: Complex64,
     alpha: Complex64,
     omega: Complex64,
@@ -59,53 +61,80 @@ fn complex([re, im]: [f64; 2]) -> Complex64 {
 }
 
 impl<T: Real> Recurrence<T> for BiCgStab<T> {
-    const PRODUCTS: usize = 2;
     const IS_MONOTONIC: bool = false;
 
     fn start(space: &Space<'_, T>, r: Buffer<T>, _: f64, _: &Options) -> Self {
-        let [mut z, v, t] = std::array::from_fn(|_| space.zeros());
+        let mut z = space.zeros();
         space.products.randomize(space.matvecs.get() as u64, &mut z);
-        let rho = complex(space.reduce(space.sweep(1, [], |at, []| at.inner(at.of(&z), at.of(&r)))));
-        let [alpha, omega, beta] = [Complex64::ZERO; 3];
-        Self {
-            p: space.copy_of(&r),
-            r,
-            z: Arc::new(z),
-            v,
-            t,
-            m: space.zeros_if_preconditioned(),
-            rho,
-            alpha,
-            omega,
-            beta,
-        }
+        Self::with_shadow(space, r, Arc::new(z))
     }
 
-    fn join(&mut self, other: &Self) {
-        self.z = Arc::clone(&other.z);
+    fn start_beside(&self, space: &Space<'_, T>, r: Buffer<T>, _: f64, _: &Options) -> Self {
+        Self::with_shadow(space, r, Arc::clone(&self.z))
+    }
+
+    fn products(&self) -> usize {
+        if self.m.is_some() { 1 } else { 2 }
     }
 
     fn step(space: &Space<'_, T>, systems: &mut [Active<'_, '_, T, Self>]) {
+        if space.preconditioner.is_none() {
+            Self::first_half(space, systems);
+            Self::second_half(space, systems);
+        } else if systems[0].state.is_halfway {
+            Self::second_half(space, systems);
+        } else {
+            Self::first_half(space, systems);
+            Self::accept_first_half(space, systems);
+        }
+    }
+}
+
+impl<T: Real> BiCgStab<T> {
+    fn with_shadow(space: &Space<'_, T>, r: Buffer<T>, z: Arc<Buffer<T>>) -> Self {
+        let rho = complex(space.reduce(space.sweep(1, [], |at, []| at.inner(at.of(&z), at.of(&r)))));
+        let [v, t] = std::array::from_fn(|_| space.zeros());
+        let m = space.zeros_if_preconditioned();
+        let [alpha, omega, beta] = [Complex64::ZERO; 3];
+        Self { p: space.copy_of(&r), r, z, v, t, m, is_halfway: false, rho, alpha, omega, beta }
+    }
+
+    /// v, α and s.
+    fn first_half(space: &Space<'_, T>, systems: &mut [Active<'_, '_, T, Self>]) {
         space.precondition(systems.iter_mut().filter_map(|a| Some((&a.state.p[..], &mut a.state.m.as_mut()?[..]))));
         space.apply(systems.iter_mut().map(|a| (&a.state.m.as_ref().unwrap_or(&a.state.p)[..], &mut a.state.v[..])));
         space.reduce_each(
             systems,
             |Active { state: s, .. }| space.sweep(1, [], |at, []| at.inner(at.of(&s.z), at.of(&s.v))),
-            |Active { system, state: s, .. }, zv| {
+            |Active { state: s, .. }, zv| {
                 s.alpha = s.rho / complex(zv);
                 space.sweep(1, [&mut s.r], |at, [r]| {
                     at.update(r, ONE, [(-s.alpha, at.of(&s.v))]);
                     []
                 });
-                if let Some(mp) = s.m.as_ref().filter(|_| s.alpha.is_finite()) {
-                    space.sweep(1, [&mut system.x], |at, [x]| {
-                        at.update(x, ONE, [(s.alpha, at.of(mp))]);
-                        []
-                    });
-                }
             },
         );
+    }
 
+    /// x += α M p, whose residual is s.
+    fn accept_first_half(space: &Space<'_, T>, systems: &mut [Active<'_, '_, T, Self>]) {
+        space.reduce_each(
+            systems,
+            |Active { system, state: s, .. }| {
+                s.is_halfway = true;
+                let Some(mp) = s.m.as_ref().filter(|_| s.alpha.is_finite()) else { return [f64::NAN] };
+                space.sweep(2, [&mut system.x], |at, [x]| {
+                    at.update(x, ONE, [(s.alpha, at.of(mp))]);
+                    [dot(at.of(&s.r), at.of(&s.r))]
+                })
+            },
+            |a, [square]| a.norm = square.sqrt(),
+        );
+    }
+
+    /// t and ω, and the new x, r and p.
+    fn second_half(space: &Space<'_, T>, systems: &mut [Active<'_, '_, T, Self>]) {
+        systems.iter_mut().for_each(|a| a.state.is_halfway = false);
         space.precondition(systems.iter_mut().filter_map(|a| Some((&a.state.r[..], &mut a.state.m.as_mut()?[..]))));
         space.apply(systems.iter_mut().map(|a| (&a.state.m.as_ref().unwrap_or(&a.state.r)[..], &mut a.state.t[..])));
         space.reduce_each(
@@ -144,9 +173,7 @@ impl<T: Real> Recurrence<T> for BiCgStab<T> {
             |a, [square]| a.norm = square.sqrt(),
         );
     }
-}
 
-impl<T> BiCgStab<T> {
     /// ω, and from it the next ρ and β, so that one sweep can finish the step.
     fn choose_omega(&mut self, [ts, zs, zt, [tt, ss]]: [[f64; 2]; 4]) {
         let ts = complex(ts);

@@ -34,7 +34,6 @@ pub(crate) struct Cg<T> {
 }
 
 impl<T: Real> Recurrence<T> for Cg<T> {
-    const PRODUCTS: usize = 1;
     const IS_MONOTONIC: bool = false;
 
     fn start(space: &Space<'_, T>, r: Buffer<T>, norm: f64, _: &Options) -> Self {

@@ -40,11 +40,14 @@ struct Cgls<T> {
 }
 
 impl<T: Real> Recurrence<T> for Cgls<T> {
-    const PRODUCTS: usize = 2;
     const IS_MONOTONIC: bool = true;
 
     fn start(space: &Space<'_, T>, r: Buffer<T>, _: f64, _: &Options) -> Self {
         Self { r, p: space.zeros(), product: space.zeros(), gamma: f64::INFINITY, alpha: 0.0 }
+    }
+
+    fn products(&self) -> usize {
+        2
     }
 
     fn step(space: &Space<'_, T>, systems: &mut [Active<'_, '_, T, Self>]) {

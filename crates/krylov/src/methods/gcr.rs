@@ -58,7 +58,6 @@ struct Gcr<T> {
 }
 
 impl<T: Real> Recurrence<T> for Gcr<T> {
-    const PRODUCTS: usize = 1;
     const IS_MONOTONIC: bool = true;
     const CAN_STALL: bool = true;
 

@@ -78,7 +78,6 @@ impl Advance {
 }
 
 impl<T: Real> Recurrence<T> for Minres<T> {
-    const PRODUCTS: usize = 1;
     const IS_MONOTONIC: bool = true;
 
     fn start(space: &Space<'_, T>, u: Buffer<T>, norm: f64, _: &Options) -> Self {
