@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use lattice::{GaugeField, World};
 use propagator::report::Solve;
-use propagator::{Result, RightHandSide, SolverOptions};
+use propagator::{Result, RightHandSide, Solved, SolverOptions};
 
 use crate::layout::{Lattice, Layout};
 use crate::settings::{Action, Options};
@@ -91,19 +91,15 @@ impl Solver {
     ) -> Result<Status> {
         self.records.clear();
         self.inner.expect_at_least(sources.len());
-        while self.records.len() < sources.len() {
-            let first = self.records.len();
-            let block = first..sources.len().min(first + self.inner.block_size());
-            // SAFETY: the caller vouches for the arrays.
-            let read = |array: *const f64| unsafe { self.layout.read_field(array) };
-            let side = |i: usize| RightHandSide::with_guess(read(sources[i]), has_guesses.then(|| read(solutions[i])));
-            let solved = self.inner.solve_watched(block.map(side), |_| ControlFlow::Continue(()))?;
-            for (solved, &array) in solved.into_iter().zip(&solutions[first..]) {
-                // SAFETY: as above.
-                unsafe { self.layout.write_field(&solved.solution, array) };
-                self.records.push(solved.record);
-            }
-        }
+        // SAFETY: the caller vouches for the arrays.
+        let read = |array: *const f64| unsafe { self.layout.read_field(array) };
+        let side = |i: usize| RightHandSide::with_guess(read(sources[i]), has_guesses.then(|| read(solutions[i])));
+        let write = |solved: Solved| {
+            // SAFETY: as above.
+            unsafe { self.layout.write_field(&solved.solution, solutions[self.records.len()]) };
+            self.records.push(solved.record);
+        };
+        self.inner.solve_each((0..sources.len()).map(side), |_| ControlFlow::Continue(()), write)?;
         Ok(match self.records.iter().enumerate().find(|(_, record)| !record.converged) {
             Some((column, record)) => failure(
                 Status::Missed,

@@ -27,8 +27,8 @@ impl From<GaugeField> for Gauge {
 }
 
 /// An allocation that fails would end the interpreter.
-fn check_room(volume: usize) -> Result<()> {
-    Ok(Bytes(2 * volume * size_of::<[Su3; 4]>()).check_within(Bytes::available(World::single()))?)
+fn check_room(fields: usize, volume: usize) -> Result<()> {
+    Ok(Bytes(fields * volume * size_of::<[Su3; 4]>()).check_within(Bytes::available(World::single()))?)
 }
 
 impl Gauge {
@@ -58,7 +58,7 @@ impl Gauge {
         options.format = format.map(str::parse).transpose().map_err(Failure::value)?;
         interruptibly(py, move |_| {
             let file = GaugeFile::open(&path, &options)?;
-            check_room(file.volume())?;
+            check_room(2, file.volume())?;
             let (field, info) = file.read_projected()?;
             Ok(Self { field: Arc::new(field), file: Some((std::path::absolute(&path).unwrap_or(path), info)) })
         })
@@ -67,7 +67,8 @@ impl Gauge {
     #[staticmethod]
     fn generate(py: Python<'_>, extents: Coords, beta: f64, seed: u64, sweeps: usize) -> Result<Self> {
         let dims = Dims::new(extents)?;
-        check_room(dims.volume())?;
+        // The chain holds its links in two forms, and the result is a copy.
+        check_room(3, dims.volume())?;
         interruptibly(py, move |caller| {
             let mut chain = HeatBath::new(dims, beta, seed)?;
             (0..sweeps).take_while(|_| caller.flow().is_continue()).for_each(|_| chain.sweep());

@@ -1,5 +1,6 @@
 //! The Dirac operator, its solver and its eigenpairs.
 
+use std::cell::Cell;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
@@ -72,18 +73,17 @@ fn solve_all(
 ) -> Result<(Vec<SpinorField>, Vec<propagator::report::Solve>)> {
     let mut watcher = caller.watcher(show);
     let mut done = Vec::new();
+    let finished = Cell::new(0);
+    let watch = |progress: &Progress| {
+        let mut progress = *progress;
+        progress.column = finished.get();
+        watcher(&progress)
+    };
     solver.expect_at_least(sides.len());
-    let mut sides = sides.into_iter();
-    while sides.len() > 0 {
-        let column = done.len();
-        let block = sides.by_ref().take(solver.block_size());
-        let solved = solver.solve_watched(block, |progress| {
-            let mut progress: Progress = *progress;
-            progress.column = column;
-            watcher(&progress)
-        })?;
-        done.extend(solved.into_iter().map(|solved| (solved.solution, solved.record)));
-    }
+    solver.solve_each(sides, watch, |solved| {
+        done.push((solved.solution, solved.record));
+        finished.set(done.len());
+    })?;
     Ok(done.into_iter().unzip())
 }
 

@@ -135,7 +135,7 @@ impl<'g> Solver<'g> {
     pub fn solve(&mut self, sources: impl IntoIterator<Item = SpinorField>) -> Result<Vec<(SpinorField, Solve)>> {
         let mut results = Vec::new();
         let keep = |solved: Solved| results.push((solved.solution, solved.record));
-        self.solve_each(sources.into_iter().map(RightHandSide::from), &mut |_| ControlFlow::Continue(()), keep)?;
+        self.solve_each(sources.into_iter().map(RightHandSide::from), |_| ControlFlow::Continue(()), keep)?;
         Ok(results)
     }
 
@@ -144,19 +144,22 @@ impl<'g> Solver<'g> {
     pub fn solve_watched(
         &mut self,
         sides: impl IntoIterator<Item = RightHandSide>,
-        mut watcher: impl FnMut(&Progress) -> ControlFlow<()>,
+        watcher: impl FnMut(&Progress) -> ControlFlow<()>,
     ) -> Result<Vec<Solved>> {
         let mut results = Vec::new();
-        self.solve_each(sides.into_iter(), &mut watcher, |solved| results.push(solved))?;
+        self.solve_each(sides, watcher, |solved| results.push(solved))?;
         Ok(results)
     }
 
-    fn solve_each(
+    /// The same with only a block in memory: `sides` are drawn as they are needed, and `take` is given each result in
+    /// turn.
+    pub fn solve_each(
         &mut self,
-        mut sides: impl Iterator<Item = RightHandSide>,
-        watcher: &mut dyn FnMut(&Progress) -> ControlFlow<()>,
+        sides: impl IntoIterator<Item = RightHandSide>,
+        mut watcher: impl FnMut(&Progress) -> ControlFlow<()>,
         mut take: impl FnMut(Solved),
     ) -> Result<()> {
+        let mut sides = sides.into_iter();
         loop {
             let block: Vec<RightHandSide> = sides.by_ref().take(self.block_size()).collect();
             if block.is_empty() {
@@ -164,7 +167,7 @@ impl<'g> Solver<'g> {
             }
             self.check_lattice(block.iter().flat_map(|side| side.guess.iter().chain([&side.source])))?;
             block.iter().try_for_each(|side| self.check_boundary(&side.source))?;
-            self.corrections.solve(block, watcher)?.into_iter().for_each(&mut take);
+            self.corrections.solve(block, &mut watcher)?.into_iter().for_each(&mut take);
         }
     }
 
