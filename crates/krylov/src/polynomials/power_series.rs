@@ -60,6 +60,26 @@ impl Polynomial {
         Self { relaxation: self.relaxation, coefficients }
     }
 
+    /// The same polynomial in powers of 1 − `relaxation` · A.
+    #[must_use]
+    pub fn with_relaxation(&self, relaxation: f64) -> Self {
+        // The old K is 1 − ratio + ratio times the new one.
+        let ratio = self.relaxation / relaxation;
+        let mut coefficients = vec![0.0; self.coefficients.len()];
+        for &next in self.coefficients.iter().rev() {
+            for power in (1..coefficients.len()).rev() {
+                coefficients[power] = (1.0 - ratio) * coefficients[power] + ratio * coefficients[power - 1];
+            }
+            coefficients[0] = (1.0 - ratio) * coefficients[0] + next;
+        }
+        Self { relaxation, coefficients }
+    }
+
+    /// Σ |c_k|, which bounds every partial sum over its input if ‖K‖ ≤ 1.
+    pub fn bound(&self) -> f64 {
+        self.coefficients.iter().map(|c| c.abs()).sum()
+    }
+
     /// The products with A that applying it takes.
     pub fn degree(&self) -> usize {
         self.coefficients.len() - 1
@@ -155,7 +175,7 @@ impl<A: Operator + ?Sized> Operator for Evaluated<'_, A> {
     }
 
     fn magnitude(&self) -> Option<f64> {
-        Some(self.polynomial.coefficients.iter().map(|c| c.abs()).sum())
+        Some(self.polynomial.bound())
     }
 
     fn sum_over_processes(&self, values: &mut [f64]) {

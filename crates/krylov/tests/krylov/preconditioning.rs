@@ -87,6 +87,18 @@ fn the_polynomial_for_an_ellipse_leaves_a_chebyshev_residual() {
 }
 
 #[test]
+fn a_polynomial_keeps_its_values_in_powers_of_another_k() {
+    let entries = [0.1, 0.6, 0.8, 1.4];
+    let polynomial = Polynomial::neumann(7, 1.3).with_relaxation(1.0);
+    for (value, entry) in values_at(&entries, &polynomial).iter().zip(entries) {
+        let geometric_sum = (1.0 - (1.0 - 1.3 * entry).powi(7)) / (1.3 * entry);
+        assert!((value - geometric_sum).abs() < 1e-12, "at {entry}");
+    }
+    // 1 + K = 0.5 + 1.5 (1 − A).
+    assert_eq!(Polynomial::neumann(2, 1.5).with_relaxation(1.0).bound(), 2.0);
+}
+
+#[test]
 fn the_gmres_polynomial_leaves_the_residual_of_minres() {
     let entries: Vec<f64> = (1..=500).map(|i| f64::from(i) / 260.0).collect();
     let v = normal(500, 3);

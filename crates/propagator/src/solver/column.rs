@@ -98,9 +98,7 @@ impl Column {
         drop(source);
         rescale(&mut work, scale);
         let b = Sparse::new(&work);
-        let mut square = [local_square(&work)];
-        dirac.lattice().world().sum(&mut square);
-        let residual = square[0].sqrt() / (scale * norm);
+        let residual = dirac.norms(&[&work])[0] / (scale * norm);
         let mut column = Self {
             number,
             source: sparse_source,
@@ -194,9 +192,8 @@ impl Column {
     pub fn judge_proposal(&mut self, dirac: &Dirac<f64>) {
         let mut r = dirac.zeros();
         dirac.apply_even_odd(&[&self.work], &mut [&mut r]);
-        let mut square = [subtract_from(&self.b, &mut r)];
-        dirac.lattice().world().sum(&mut square);
-        let residual = square[0].sqrt() / self.source_norm;
+        self.b.add_to(-1.0, &mut r);
+        let residual = dirac.norms(&[&r])[0] / self.source_norm;
         let fall = match &self.tail {
             Some(tail) => masked_norm(&dirac.slice_norms(&r), &tail.mask) / tail.norm,
             None => residual / self.residual,
@@ -208,7 +205,7 @@ impl Column {
             self.residual = residual;
         } else {
             dirac.apply_even_odd(&[&self.x], &mut [&mut self.work]);
-            subtract_from(&self.b, &mut self.work);
+            self.b.add_to(-1.0, &mut self.work);
             self.matvecs += 1;
         }
         self.find_tail(dirac);
@@ -266,24 +263,9 @@ fn rescale(x: &mut [f64], factor: f64) {
     }
 }
 
-/// r = b − r. Returns this rank's part of ‖r‖².
-fn subtract_from(b: &Sparse, r: &mut [f64]) -> f64 {
-    b.add_to(-1.0, r);
-    local_square(r)
-}
-
 /// y = a y + b x.
 pub fn add_scaled<T: Real>(y: &mut [T], a: f64, b: f64, x: &[T]) {
     let a = T::narrow(a);
     let b = T::narrow(b);
     threads::for_each_chunk(y, CHUNK, |i, y| y.iter_mut().zip(&x[i * CHUNK..]).for_each(|(y, &x)| *y = a * *y + b * x));
-}
-
-/// This rank's part of ‖x‖².
-pub fn local_square<T: Real>(x: &[T]) -> f64 {
-    let mut square = [0.0];
-    threads::sum(x.len().div_ceil(CHUNK), &mut square, |i, sum| {
-        sum[0] = x[i * CHUNK..].iter().take(CHUNK).map(|x| x.widen().powi(2)).sum()
-    });
-    square[0]
 }

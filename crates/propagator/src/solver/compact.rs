@@ -10,8 +10,8 @@ use krylov::{Multiplied, Polynomial};
 use lattice::internal::Compiled;
 use lattice::{Dirac, Precision, Real, Weights};
 
-/// By how much the sums of a useful polynomial may outgrow its input.
-const GROWTH: f64 = 64.0;
+/// By how much a power of 1 − B, which is not normal, may outgrow its input.
+const GROWTH: f64 = 4.0;
 
 /// The operator that polynomials are evaluated with. All methods are collective.
 pub enum Evaluator<T: Real> {
@@ -38,10 +38,12 @@ fn evaluation<'a, T: Real + Compiled<S>, S: Storage<T>>(
     polynomial: &'a Polynomial,
     block: usize,
 ) -> Evaluation<'a, T> {
+    // In powers of 1 − B, a step need not read the sum that it replaces.
+    let polynomial = polynomial.with_relaxation(1.0);
     let mut inputs: Vec<Buffer<S>> = dirac.zero_block(block);
     let mut sums = dirac.zero_block(block);
     Box::new(move |x, of_y, y| {
-        let units = dirac.store(x, GROWTH, &mut inputs);
+        let units = dirac.store(x, GROWTH * polynomial.bound().max(1.0), &mut inputs);
         let inputs = readable(&inputs[..x.len()]);
         let mut sums = writable(&mut sums[..x.len()]);
         for step in polynomial.steps() {

@@ -8,7 +8,7 @@ use lattice::{Action, Lattice, LinkSmearing};
 
 use super::multigrid::Shape;
 use super::rivals::{DEFLATED, Rival};
-use super::strategies::{Kind, basis_and_keep, is_beyond_cache};
+use super::strategies::{Kind, basis_and_keep, is_compact};
 use super::strategy::{CLOVER_FIELD, Sizes};
 use crate::memory::{GAUGE_FIELD, PROCESS, PROPAGATOR, SPINOR_FIELD};
 use crate::{Bytes, Method, Result, SolverOptions};
@@ -142,7 +142,7 @@ impl Demand<'_> {
         let method = self.options.method;
         let block = match method {
             Method::BlockCg => 12,
-            Method::Bicgstab if is_beyond_cache(self.lattice) => BLOCK_BEYOND_CACHE,
+            Method::Bicgstab if is_compact(self.lattice, self.options.double) => BLOCK_BEYOND_CACHE,
             _ => BLOCK,
         };
         let mut sizes = Sizes { block, basis: 0, keep: 0, multigrid: None };

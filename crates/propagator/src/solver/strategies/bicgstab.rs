@@ -16,7 +16,7 @@ use krylov::dirac::{DiracOperator, Form};
 use lattice::{Dirac, Lattice, Parity, Precision, Weights};
 
 use crate::Result;
-use crate::solver::column::{add_scaled, local_square};
+use crate::solver::column::add_scaled;
 use crate::solver::compact::Evaluator;
 use crate::solver::preconditioner::preconditioner;
 use crate::solver::round::{Cost, Round, solutions};
@@ -25,15 +25,15 @@ use crate::solver::watch::Watch;
 
 /// Odd, so that eigenvalues of K near −1 move away from zero.
 const TERMS: usize = 5;
-const COMPACT_TERMS: usize = 7;
+const COMPACT_TERMS: usize = 11;
 /// The matvecs of a power iteration.
 const POWER_STEPS: usize = 10;
 /// On fewer sites a rank's operator stays in cache, and 16 bits gain nothing.
 const SITES_FOR_16_BITS: usize = 1 << 14;
 
-/// Whether the polynomial is worth evaluating in 16 bits, if the working precision is single.
-pub fn is_beyond_cache(lattice: &Lattice) -> bool {
-    lattice.region().volume() >= SITES_FOR_16_BITS
+/// Whether the polynomial is evaluated in 16 bits, on a processor that converts them.
+pub fn is_compact(lattice: &Lattice, is_double: bool) -> bool {
+    !is_double && lattice.region().volume() >= SITES_FOR_16_BITS
 }
 
 pub fn footprint(is_compact: bool) -> Footprint {
@@ -69,9 +69,8 @@ impl<T: Precision> Bicgstab<T> {
             apply(&x, &mut y);
             std::mem::swap(&mut x, &mut y);
         }
-        let mut squares = [&x, &y].map(|vector| local_square(vector));
-        self.dirac.lattice().world().sum(&mut squares);
-        (squares[0] / squares[1]).sqrt()
+        let norms = self.dirac.norms(&[&x, &y]);
+        norms[0] / norms[1]
     }
 
     /// Not finite if the operator is not.
@@ -114,8 +113,8 @@ impl<T: Precision> Strategy for Bicgstab<T> {
         let relaxation = if best.is_finite() { best.clamp(1.0, 1.5) } else { 1.0 };
         self.relaxation = Some(relaxation);
         self.terms = if best.is_finite() { TERMS } else { 1 };
-        let can_compact = size_of::<T::Compact>() < size_of::<T>() && self.dirac.isa().has_half_precision();
-        if !(best.is_finite() && can_compact && is_beyond_cache(self.dirac.lattice())) {
+        let is_double = size_of::<T>() == size_of::<f64>();
+        if !(best.is_finite() && is_compact(self.dirac.lattice(), is_double) && self.dirac.isa().has_half_precision()) {
             return Ok(2 * POWER_STEPS);
         }
         let polynomial = Polynomial::for_ellipse(COMPACT_TERMS, relaxation, self.focus(relaxation));

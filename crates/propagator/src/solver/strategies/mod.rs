@@ -7,7 +7,7 @@ mod multigrid;
 mod plain;
 mod refining;
 
-pub use self::bicgstab::is_beyond_cache;
+pub use self::bicgstab::is_compact;
 pub use self::deflated::Family;
 pub use self::kind::{Kind, Operators};
 pub use self::plain::Recurrence;
