@@ -3,17 +3,13 @@
 //! The least traffic is the 16-bit matrix once for the block, and each fine vector once.
 
 use compute::{Buffer, readable, writable};
-use lattice::coarse::{CoarseMatrix, CoarseVector, Prolongation, coarse_lattice};
+use lattice::coarse::{AGGREGATE_WIDTH, CoarseMatrix, CoarseVector, Prolongation, VECTORS, coarse_lattice};
 use lattice::{Dirac, Parity};
 use serde_json::{Value, json};
 
 use super::timing::median_seconds;
 use super::{Bench, HALF_EPSILON, check_error};
 use crate::exit::Result;
-
-/// As the solver has them.
-const VECTORS: usize = 24;
-const AGGREGATE_WIDTH: f64 = 4.0;
 
 /// One row for each kernel and block.
 pub fn measure(dirac: &Dirac<f32>, bench: &Bench) -> Result<Vec<Value>> {

@@ -23,3 +23,8 @@ pub use self::boxes::{Pieces, ThirdLevel, box_counts};
 pub use self::matrix::CoarseMatrix;
 pub use self::prolongation::Prolongation;
 pub use self::sites::{CoarseVector, TILE};
+
+/// The usual N. Sixteen take twice the outer steps, and 32 save fewer than their coarse matrix costs.
+pub const VECTORS: usize = 24;
+/// The usual width of an aggregate, in sites.
+pub const AGGREGATE_WIDTH: f64 = 4.0;

@@ -3,7 +3,7 @@
 //! All lengths are in lattice units, since it is the ratio of the aggregate to the lattice spacing that the smoother
 //! must bridge. Times are in fine matvecs, and are counted from the work done; only the steps of a solve are a guess.
 
-use lattice::coarse::box_counts;
+use lattice::coarse::{AGGREGATE_WIDTH, VECTORS, box_counts};
 use lattice::{Action, Isa, Lattice};
 
 use crate::solver::strategy::{CLOVER_FIELD, Footprint, LINKS};
@@ -20,11 +20,8 @@ pub const COARSE_FILTER_DEGREE: usize = 24;
 /// Outer steps for each digit of the residual, with [`VECTORS`] vectors.
 const STEPS_PER_DIGIT: f64 = 1.8;
 
-/// Sixteen take twice the outer steps, and 32 save fewer than their coarse matrix costs.
-const VECTORS: usize = 24;
 /// Below it the filters would begin beyond the end of the spectrum.
 const MIN_FILTER_DEGREE: usize = 48;
-const AGGREGATE_WIDTH: f64 = 4.0;
 /// The third level is a dense matrix, whose inversion takes seconds at this many boxes.
 const MAX_BOXES: usize = 64;
 /// So many columns repay a longer set-up.
