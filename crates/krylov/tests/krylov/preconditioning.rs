@@ -26,7 +26,8 @@ fn a_preconditioner_that_leaves_three_eigenvalues_solves_in_three_steps_at_any_s
             }
             for column in result.unwrap().columns {
                 assert!(true_residual(&entries, &column.x, &b) < 1e-8, "{name}");
-                assert_eq!(column.matvecs, if name == "bicgstab" { 6 } else { 3 }, "{name}");
+                // BiCGStab is done halfway through its third iteration.
+                assert_eq!(column.matvecs, if name == "bicgstab" { 5 } else { 3 }, "{name}");
             }
         }
     }
