@@ -25,7 +25,8 @@ use crate::solver::watch::Watch;
 
 /// Odd, so that eigenvalues of K near −1 move away from zero.
 const TERMS: usize = 5;
-const COMPACT_TERMS: usize = 11;
+/// More are a little faster for heavier quarks, but far slower near the critical mass.
+const COMPACT_TERMS: usize = 7;
 /// The matvecs of a power iteration.
 const POWER_STEPS: usize = 10;
 /// On fewer sites a rank's operator stays in cache, and 16 bits gain nothing.
