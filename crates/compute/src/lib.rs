@@ -10,6 +10,7 @@ pub mod host;
 pub mod memory;
 pub mod simd;
 pub mod threads;
+mod vigil;
 
 pub use block::{Pool, Recycling};
 pub use buffer::{Buffer, readable, writable};

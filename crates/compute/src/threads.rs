@@ -10,6 +10,8 @@ use std::marker::PhantomData;
 use std::ops::Range;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
+use crate::vigil::{self, Crew};
+
 /// Beyond this many threads, neighbours start on a common share.
 const MAX_SHARES: usize = 64;
 
@@ -23,6 +25,7 @@ pub fn start_pool(threads: Option<usize>) -> Result<(), rayon::ThreadPoolBuildEr
     rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread().build_global()?;
     #[cfg(target_os = "linux")]
     rayon::broadcast(|thread| pin(thread.index(), thread.num_threads()));
+    vigil::become_leader();
     Ok(())
 }
 
@@ -90,12 +93,14 @@ fn schedule(tasks: usize, backward: bool, body: &(dyn Fn(usize) + Sync), mut bet
             }
         }
     };
-    let plain_work = || work(&mut || ());
+    vigil::rouse_helpers();
+    let crew = Crew::default();
+    let plain_work = || crew.take_part(|| work(&mut || ()));
     match between {
         None => fork(threads, &plain_work),
         Some(between) => rayon::in_place_scope(|scope| {
             scope.spawn(|_| fork(threads - 1, &plain_work));
-            work(between);
+            crew.take_part(|| work(between));
         }),
     }
 }
