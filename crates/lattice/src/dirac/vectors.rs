@@ -1,6 +1,8 @@
 //! Conversions between a Dirac operator's vectors, spinor fields, and the vectors of the other precision.
 
-use bytemuck::cast;
+use std::borrow::Borrow;
+
+use bytemuck::{cast, cast_ref};
 use compute::Buffer;
 use rand::RngExt;
 
@@ -8,7 +10,7 @@ use super::kernel::pass::SPINOR;
 use super::{Dirac, Precision};
 use crate::fields::random::keyed_rng;
 use crate::geometry::{for_each_site, parity_of};
-use crate::{Parity, Spinor, SpinorField};
+use crate::{Complex64, Parity, Spinor, SpinorField};
 
 impl<T: Precision> Dirac<T> {
     /// The real numbers in a vector.
@@ -31,7 +33,7 @@ impl<T: Precision> Dirac<T> {
     pub fn pack(&self, field: &SpinorField, parity: Parity) -> Buffer<T> {
         self.check_lattice(field);
         let mut vector = self.zeros();
-        self.fill(&mut vector, parity, |index| field.sites()[index]);
+        self.fill(&mut vector, parity, |index| &field.sites()[index]);
         vector
     }
 
@@ -40,7 +42,7 @@ impl<T: Precision> Dirac<T> {
         self.check_lattice(field);
         let mut both = Buffer::zeros(2 * self.vector_len());
         for (parity, half) in Parity::BOTH.into_iter().zip(both.chunks_mut(self.vector_len())) {
-            self.fill(half, parity, |index| field.sites()[index]);
+            self.fill(half, parity, |index| &field.sites()[index]);
         }
         both
     }
@@ -51,7 +53,7 @@ impl<T: Precision> Dirac<T> {
         let region = self.lattice().region();
         self.fill(vector, parity, |index| {
             let mut rng = keyed_rng(&[seed, region.global_index(index) as u64]);
-            cast(std::array::from_fn::<_, SPINOR, _>(|_| 2.0 * rng.random::<f64>() - 1.0))
+            cast::<_, Spinor>(std::array::from_fn::<_, SPINOR, _>(|_| 2.0 * rng.random::<f64>() - 1.0))
         });
     }
 
@@ -71,7 +73,7 @@ impl<T: Precision> Dirac<T> {
     #[doc(hidden)]
     pub fn pack_checkerboard(&self, sites: &[Spinor]) -> Buffer<T> {
         let mut vector = self.zeros();
-        self.fill(&mut vector, Parity::Odd, |index| sites[index / 2]);
+        self.fill(&mut vector, Parity::Odd, |index| &sites[index / 2]);
         vector
     }
 
@@ -88,19 +90,23 @@ impl<T: Precision> Dirac<T> {
 
     /// y += factor · x on odd sites, where `x` is a vector of `other`, an operator on the same gauge field.
     pub fn add_from<U: Precision>(&self, y: &mut [T], factor: f64, other: &Dirac<U>, x: &[U]) {
-        let values = |index| other.hopping.layout.read::<U, SPINOR>(x, index);
-        let layout = &self.hopping.layout;
-        layout.update(Parity::Odd, 0..layout.sites(), y, values, |old, new| *old += T::narrow(factor * new));
+        self.hopping.layout.for_each_site::<T, SPINOR>(Parity::Odd, y, |index, mut numbers| {
+            numbers.update(&other.hopping.layout.read(x, index), |old, new| old + T::narrow(factor * new));
+        });
     }
 
     fn check_lattice(&self, field: &SpinorField) {
         assert!(field.lattice() == self.lattice(), "a field of another lattice than the operator's");
     }
 
-    fn fill(&self, vector: &mut [T], parity: Parity, spinor: impl Fn(usize) -> Spinor + Sync) {
-        let layout = &self.hopping.layout;
-        let values = |index| cast(self.frame.enter(index, &spinor(index)));
-        layout.update::<T, SPINOR>(parity, 0..layout.sites(), vector, values, |old, new| *old = T::narrow(new));
+    /// `vector` must be zero wherever `spinor` is, and most of a source is.
+    fn fill<S: Borrow<Spinor>>(&self, vector: &mut [T], parity: Parity, spinor: impl Fn(usize) -> S + Sync) {
+        self.hopping.layout.for_each_site::<T, SPINOR>(parity, vector, |index, mut numbers| {
+            let spinor = spinor(index);
+            if spinor.borrow().as_flattened().iter().any(|&z| z != Complex64::ZERO) {
+                numbers.update(cast_ref(&self.frame.enter(index, spinor.borrow())), |_, new| T::narrow(new));
+            }
+        });
         self.hopping.clear_boundary(vector);
     }
 

@@ -50,14 +50,13 @@ impl Frame {
     }
 
     /// A site's spinor in this frame.
-    #[inline]
+    #[inline(always)]
     pub fn enter(&self, index: usize, psi: &Spinor) -> Spinor {
-        // Most of a source is zero.
-        if *psi == Spinor::default() { *psi } else { transform(&self.rotations[index], 1.0, psi) }
+        transform(&self.rotations[index], 1.0, psi)
     }
 
     /// The inverse of [`enter`](Self::enter).
-    #[inline]
+    #[inline(always)]
     pub fn leave(&self, index: usize, psi: &Spinor) -> Spinor {
         transform(&self.rotations[index].adjoint(), -1.0, psi)
     }

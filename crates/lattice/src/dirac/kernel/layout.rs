@@ -34,6 +34,23 @@ pub(crate) struct Neighbours {
     pub leaves_cell: u8,
 }
 
+/// The `N` numbers of one site, among those of the other lanes.
+pub(crate) struct SiteNumbers<'a, T, const N: usize> {
+    numbers: &'a mut [T],
+    lanes: usize,
+}
+
+impl<T: Real, const N: usize> SiteNumbers<'_, T, N> {
+    /// Replaces each by `merge(it, its value)`.
+    #[inline(always)]
+    pub fn update(&mut self, values: &[f64; N], merge: impl Fn(T, f64) -> T) {
+        for (n, &value) in values.iter().enumerate() {
+            let number = &mut self.numbers[n * self.lanes];
+            *number = merge(*number, value);
+        }
+    }
+}
+
 pub(crate) struct Layout {
     pub lattice: Lattice,
     pub lanes: usize,
@@ -111,28 +128,38 @@ impl Layout {
         values: impl Fn(usize) -> [f64; N] + Sync,
     ) -> Buffer<T> {
         let mut field = Buffer::zeros(sites.len() * N * self.lanes);
-        self.update(parity, sites, &mut field, values, |old, new| *old = T::narrow(new));
+        self.for_each_site_from::<T, N>(sites.start, parity, &mut field, |index, mut numbers| {
+            numbers.update(&values(index), |_, new| T::narrow(new));
+        });
         field
     }
 
-    /// Calls `merge(stored, given)` on each of the numbers that [`pack_part`](Self::pack_part) would store.
-    pub fn update<T: Real, const N: usize>(
+    /// Calls `visit(natural index, its numbers)` on each site of a field with `N` numbers on the sites of `parity`.
+    pub fn for_each_site<T: Real, const N: usize>(
         &self,
         parity: Parity,
-        sites: Range<usize>,
         field: &mut [T],
-        values: impl Fn(usize) -> [f64; N] + Sync,
-        merge: impl Fn(&mut T, f64) + Sync,
+        visit: impl Fn(usize, SiteNumbers<'_, T, N>) + Sync,
+    ) {
+        assert_eq!(field.len(), self.sites() * N * self.lanes, "a vector of the wrong length");
+        self.for_each_site_from(0, parity, field, visit);
+    }
+
+    /// The same on a part of the field that begins with the `first` vector site.
+    fn for_each_site_from<T: Real, const N: usize>(
+        &self,
+        first: usize,
+        parity: Parity,
+        field: &mut [T],
+        visit: impl Fn(usize, SiteNumbers<'_, T, N>) + Sync,
     ) {
         const SITES_PER_TASK: usize = 16;
-        assert_eq!(field.len(), sites.len() * N * self.lanes, "a vector of the wrong length");
         threads::for_each_chunk(field, SITES_PER_TASK * N * self.lanes, |task, chunk| {
-            let natural = &self.natural[parity as usize][(sites.start + task * SITES_PER_TASK) * self.lanes..];
+            let natural = &self.natural[parity as usize][(first + task * SITES_PER_TASK) * self.lanes..];
             // Lane by lane, the sites are neighbours in memory.
             for lane in 0..volume(self.cuts) {
                 for (site, natural) in chunk.chunks_mut(N * self.lanes).zip(natural.chunks(self.lanes)) {
-                    let values = values(natural[lane] as usize);
-                    (0..N).for_each(|n| merge(&mut site[n * self.lanes + lane], values[n]));
+                    visit(natural[lane] as usize, SiteNumbers { numbers: &mut site[lane..], lanes: self.lanes });
                 }
             }
         });
@@ -177,7 +204,11 @@ impl Layout {
         // The number of lanes is a power of two.
         let lane = packed & (self.lanes - 1);
         let site = &field[(packed - lane) * N..][..N * self.lanes];
-        from_fn(|n| site[n * self.lanes + lane].widen())
+        let mut numbers = [0.0; N];
+        for (n, number) in numbers.iter_mut().enumerate() {
+            *number = site[n * self.lanes + lane].widen();
+        }
+        numbers
     }
 }
 

@@ -1,8 +1,8 @@
 //! Prefetching of what the kernel will miss in the inner caches, without which it runs at half its speed.
 //!
 //! The hardware does not foresee so many short bursts. Asking for them all at once blocks the loads of the present
-//! site, so they are asked for about a spinor at each spatial step. Asking early loses them from the first-level cache again,
-//! so the lookahead is only about one memory latency.
+//! site, so they are asked for about a spinor at each spatial step. Asking early loses them from the first-level
+//! cache again, so the lookahead is only about one memory latency.
 
 use arrayvec::ArrayVec;
 use compute::simd::prefetch;
