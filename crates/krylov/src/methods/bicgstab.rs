@@ -122,7 +122,10 @@ impl<T: Real> BiCgStab<T> {
             systems,
             |Active { system, state: s, .. }| {
                 s.is_halfway = true;
-                let Some(mp) = s.m.as_ref().filter(|_| s.alpha.is_finite()) else { return [f64::NAN] };
+                if !s.alpha.is_finite() {
+                    return [f64::NAN];
+                }
+                let mp = s.m.as_ref().unwrap_or(&s.p);
                 space.sweep(2, [&mut system.x], |at, [x]| {
                     at.update(x, ONE, [(s.alpha, at.of(mp))]);
                     [dot(at.of(&s.r), at.of(&s.r))]

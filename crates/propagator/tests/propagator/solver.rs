@@ -58,6 +58,26 @@ fn bicgstab_beyond_the_cache_takes_no_more_matvecs_for_its_16_bits() {
 }
 
 #[test]
+fn bicgstab_leaves_16_bits_after_one_long_round_at_the_critical_mass() {
+    let gauge = thermal_field("8x8x8x32");
+    let b = SpinorField::gaussian(gauge.lattice(), 1);
+    let mut options = options(Method::Bicgstab);
+    options.max_matvecs = 1200;
+    let mut counts = Vec::new();
+    let note = |progress: &propagator::Progress| {
+        counts.push(progress.matvecs);
+        std::ops::ControlFlow::Continue(())
+    };
+    Solver::new(&gauge, &Action::from_kappa(0.16), &options).unwrap().solve_watched([b.into()], note).unwrap();
+    // A step is one product with eleven terms, or two with five.
+    let steps = |range: std::ops::Range<usize>| {
+        Vec::from_iter(counts.windows(2).filter(|pair| range.contains(&pair[0])).map(|pair| pair[1] - pair[0]))
+    };
+    assert_eq!(steps(100..320), [11; 20]);
+    assert_eq!(steps(800..1000), [10; 20]);
+}
+
+#[test]
 fn a_column_whose_checkpoint_is_lost_during_the_job_is_solved_again() {
     let gauge = thermal_field("4x4x4x4");
     let mut parameters = Parameters::default();

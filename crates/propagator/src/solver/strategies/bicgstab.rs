@@ -5,7 +5,8 @@
 //! real axis are estimated by short power iterations.
 //!
 //! On a small lattice p is the Neumann series, and the operator 1 − Kⁿ. Beyond the cache p is a preconditioner in 16 bits,
-//! has more terms, and allows for how a clover term flattens the disc.
+//! has more terms, and allows for how a clover term flattens the disc. Its rounding spoils the long recurrences of a nearly
+//! critical quark, so one long round brings the series back.
 
 use std::sync::Arc;
 
@@ -25,14 +26,15 @@ use crate::solver::watch::Watch;
 
 /// Odd, so that eigenvalues of K near −1 move away from zero.
 const TERMS: usize = 5;
-/// More are a little faster for heavier quarks, but far slower near the critical mass.
-const COMPACT_TERMS: usize = 7;
+const COMPACT_TERMS: usize = 11;
+/// The products after which a round in 16 bits is ended, and is the last one.
+const LONG_ROUND: usize = 60;
 /// The matvecs of a power iteration.
 const POWER_STEPS: usize = 10;
 /// On fewer sites a rank's operator stays in cache, and 16 bits gain nothing.
 const SITES_FOR_16_BITS: usize = 1 << 14;
 
-/// Whether the polynomial is evaluated in 16 bits, on a processor that converts them.
+/// Whether the polynomial is evaluated in 16 bits.
 pub fn is_compact(lattice: &Lattice, is_double: bool) -> bool {
     !is_double && lattice.region().volume() >= SITES_FOR_16_BITS
 }
@@ -54,11 +56,12 @@ pub struct Bicgstab<T: Precision> {
     terms: usize,
     /// Set while the polynomial is a preconditioner in 16 bits.
     compact: Option<(Polynomial, Evaluator<T>)>,
+    is_nearly_critical: bool,
 }
 
 impl<T: Precision> Bicgstab<T> {
     pub fn new(dirac: Arc<Dirac<T>>) -> Self {
-        Self { dirac, relaxation: None, terms: 1, compact: None }
+        Self { dirac, relaxation: None, terms: 1, compact: None, is_nearly_critical: false }
     }
 
     /// Of the matrix that `apply(x, y)` multiplies by: the growth of a random vector in the last of so many steps.
@@ -124,6 +127,8 @@ impl<T: Precision> Strategy for Bicgstab<T> {
     }
 
     fn correct(&mut self, round: &mut Round<'_, '_>) -> Result<()> {
+        // Only now, so that a long round which gained nothing is still put down to the 16 bits.
+        self.compact.take_if(|_| self.is_nearly_critical);
         let dirac = &*self.dirac;
         let relaxation = self.relaxation.unwrap_or(1.0);
         let jacobi = DiracOperator::new(dirac, Form::Jacobi);
@@ -133,12 +138,14 @@ impl<T: Precision> Strategy for Bicgstab<T> {
         }
         if let Some((polynomial, evaluator)) = &self.compact {
             let cost = Cost { per_product: COMPACT_TERMS, finishing: 0 };
-            let options = round.options::<T>(cost);
+            let mut options = round.options::<T>(cost);
+            options.max_matvecs = options.max_matvecs.map(|products| products.min(LONG_ROUND));
             let mut evaluate = evaluator.of(polynomial, sides.len());
             let p = preconditioner(dirac.vector_len(), move |r, z| evaluate(r, 0.0, z));
             let solution = krylov::bicgstab(&jacobi, round.problem(&sides, cost).preconditioned_by(&p), &options)?;
             drop((p, sides));
             round.propose(dirac, &solutions(&solution), &solution, cost);
+            self.is_nearly_critical = solution.columns.iter().any(|column| column.matvecs >= LONG_ROUND);
             return Ok(());
         }
 
