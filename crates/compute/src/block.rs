@@ -2,8 +2,8 @@
 //!
 //! Fresh pages cost a fault and a clearing each, which is a twentieth of a solve that frees and allocates its vectors
 //! in every round. So a [`Pool`] keeps the blocks that it gave out when they are freed, and while a [`Recycling`] lives,
-//! all large blocks come from one. A block of a new size first gives back as much kept memory, so the peak stays what
-//! it would have been.
+//! all large blocks come from one. A block of a new size first gives back enough kept memory for the peak to stay what
+//! it would have been, or within a chosen *slack* of that.
 #![allow(unsafe_code)]
 
 use std::alloc::{self, Layout};
@@ -24,7 +24,8 @@ unsafe impl Send for Allocation {}
 
 impl Allocation {
     fn new(bytes: usize, align: usize) -> Self {
-        let layout = Layout::from_size_align(bytes.max(1), align).expect("buffer size overflows");
+        assert!(bytes > 0);
+        let layout = Layout::from_size_align(bytes, align).expect("buffer size overflows");
         // SAFETY: the layout's size is not zero.
         let start = NonNull::new(unsafe { alloc::alloc(layout) }).unwrap_or_else(|| alloc::handle_alloc_error(layout));
         Self { start, layout }
@@ -53,7 +54,41 @@ impl Drop for Allocation {
     }
 }
 
-type Spares = Mutex<Vec<Allocation>>;
+/// Sizes are in bytes.
+#[derive(Default)]
+struct Stock {
+    /// Oldest first.
+    spares: Vec<Allocation>,
+    lent: usize,
+    most_lent: usize,
+    slack: usize,
+}
+
+impl Stock {
+    fn take_or_make_room(&mut self, bytes: usize, align: usize) -> Option<Allocation> {
+        self.lent += bytes;
+        self.most_lent = self.most_lent.max(self.lent);
+        let fits = |spare: &Allocation| spare.layout.size() == bytes && spare.layout.align() == align;
+        if let Some(index) = self.spares.iter().rposition(fits) {
+            return Some(self.spares.remove(index));
+        }
+        while self.lent + self.spare_bytes() > self.most_lent + self.slack {
+            self.spares.remove(0);
+        }
+        None
+    }
+
+    fn spare_bytes(&self) -> usize {
+        self.spares.iter().map(|spare| spare.layout.size()).sum()
+    }
+
+    fn take_back(&mut self, allocation: Allocation) {
+        self.lent -= allocation.layout.size();
+        self.spares.push(allocation);
+    }
+}
+
+type Spares = Mutex<Stock>;
 
 fn lock<V>(mutex: &Mutex<V>) -> MutexGuard<'_, V> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
@@ -65,7 +100,7 @@ pub struct Pool(Arc<Spares>);
 
 impl std::fmt::Debug for Pool {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "Pool({} spare blocks)", lock(&self.0).len())
+        write!(f, "Pool({} spare blocks)", lock(&self.0).spares.len())
     }
 }
 
@@ -75,7 +110,8 @@ static SHARED_POOL: Mutex<Weak<Spares>> = Mutex::new(Weak::new());
 /// While one of these lives, the memory of large buffers is reused. The last one to be dropped frees it.
 #[derive(Debug)]
 pub struct Recycling {
-    _pool: Pool,
+    pool: Pool,
+    slack: usize,
 }
 
 impl Recycling {
@@ -84,7 +120,21 @@ impl Recycling {
         let mut shared = lock(&SHARED_POOL);
         let pool = Pool(shared.upgrade().unwrap_or_default());
         *shared = Arc::downgrade(&pool.0);
-        Self { _pool: pool }
+        Self { pool, slack: 0 }
+    }
+
+    /// Lets the peak grow by so many more bytes, which spares fresh pages when buffers of several sizes take turns.
+    #[must_use]
+    pub fn with_slack(mut self, bytes: usize) -> Self {
+        lock(&self.pool.0).slack += bytes;
+        self.slack += bytes;
+        self
+    }
+}
+
+impl Drop for Recycling {
+    fn drop(&mut self) {
+        lock(&self.pool.0).slack -= self.slack;
     }
 }
 
@@ -98,12 +148,13 @@ pub struct Block {
 impl Block {
     /// `align` is [`CACHE_LINE`] or [`HUGE_PAGE`].
     pub fn new(bytes: usize, align: usize, pool: Option<&Pool>) -> Self {
+        let bytes = bytes.max(1);
         let home = match pool {
             Some(pool) => Arc::downgrade(&pool.0),
             None if align == HUGE_PAGE => lock(&SHARED_POOL).clone(),
             None => Weak::new(),
         };
-        let spare = home.upgrade().and_then(|spares| take_or_make_room(&mut lock(&spares), bytes, align));
+        let spare = home.upgrade().and_then(|spares| lock(&spares).take_or_make_room(bytes, align));
         let allocation = spare.unwrap_or_else(|| {
             let fresh = Allocation::new(bytes, align);
             #[cfg(target_os = "linux")]
@@ -118,22 +169,26 @@ impl Block {
     }
 }
 
-fn take_or_make_room(spares: &mut Vec<Allocation>, bytes: usize, align: usize) -> Option<Allocation> {
-    if let Some(index) = spares.iter().rposition(|spare| spare.layout.size() == bytes && spare.layout.align() == align)
-    {
-        return Some(spares.remove(index));
-    }
-    let mut freed = 0;
-    while freed < bytes && !spares.is_empty() {
-        freed += spares.remove(0).layout.size();
-    }
-    None
-}
-
 impl Drop for Block {
     fn drop(&mut self) {
-        if let Some(spares) = self.home.upgrade() {
-            lock(&spares).extend(self.allocation.take());
+        if let Some((spares, allocation)) = self.home.upgrade().zip(self.allocation.take()) {
+            lock(&spares).take_back(allocation);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_pool_holds_no_more_than_was_ever_in_use_at_once_plus_its_slack() {
+        for (slack, kept) in [(0, 3000), (1999, 4000), (2000, 5000)] {
+            let pool = Pool::default();
+            lock(&pool.0).slack = slack;
+            drop([1000, 1000].map(|bytes| Block::new(bytes, CACHE_LINE, Some(&pool))));
+            drop(Block::new(3000, CACHE_LINE, Some(&pool)));
+            assert_eq!(lock(&pool.0).spare_bytes(), kept);
         }
     }
 }

@@ -60,7 +60,7 @@ mod sparse;
 mod system;
 
 #[doc(hidden)]
-pub use algebra::dense::invert_large;
+pub use algebra::dense::{dominant_projector, invert_large};
 pub use compute::Buffer;
 pub use deflation::DeflationSpace;
 pub use error::Error;

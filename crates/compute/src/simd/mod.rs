@@ -14,6 +14,7 @@ use bytemuck::Pod;
 
 pub use self::isa::Isa;
 pub use self::storage::Storage;
+use crate::block::CACHE_LINE;
 
 /// Bytes in the widest vector of any instruction set.
 pub const MAX_BYTES: usize = 64;
@@ -157,6 +158,14 @@ pub fn prefetch(address: *const u8) {
     }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = address;
+}
+
+/// The same for all cache lines of some items.
+#[inline(always)]
+pub fn prefetch_all<A>(items: &[A]) {
+    for line in 0..size_of_val(items).div_ceil(CACHE_LINE) {
+        prefetch(items.as_ptr().cast::<u8>().wrapping_add(CACHE_LINE * line));
+    }
 }
 
 /// Waits for this thread's [`Lanes::stream`] stores.

@@ -111,3 +111,14 @@ pub fn invert_large(columns: &[Complex64]) -> Option<Vec<Complex64>> {
     });
     inverse.iter().all(|z| z.is_finite()).then_some(inverse)
 }
+
+/// U U†, where U holds the eigenvectors of a Hermitian matrix with the `rank` largest eigenvalues. Both matrices go by
+/// columns. It is 1 if no eigenvectors are found, as for a matrix with a NaN.
+pub fn dominant_projector(columns: &[Complex64], rank: usize) -> Vec<Complex64> {
+    let order = columns.len().isqrt();
+    let projector = match hermitian_eigen(MatRef::from_column_major_slice(columns, order, order)) {
+        Ok((_, vectors)) => vectors.subcols(order - rank, rank) * vectors.subcols(order - rank, rank).adjoint(),
+        Err(_) => Mat::identity(order, order),
+    };
+    (0..order * order).map(|at| projector[(at % order, at / order)]).collect()
+}

@@ -5,6 +5,7 @@
 //! even number along each direction, which gives the coarse lattice a parity.
 
 use std::array::from_fn;
+use std::ops::Range;
 
 use crate::dirac::kernel::layout::{HOPS, Layout, choose_cuts};
 use crate::geometry::{coords_of, index_of, parity_of, step, volume};
@@ -42,12 +43,31 @@ pub(super) struct Place {
     pub lane: usize,
 }
 
+/// The vector sites of one parity, sorted by vector aggregate. A *row* is a place in that order.
+pub(super) struct Members {
+    /// By row: its vector site, and its vector aggregate.
+    pub sites: Vec<usize>,
+    pub owners: Vec<usize>,
+    /// By vector aggregate.
+    pub rows: Vec<Range<usize>>,
+}
+
+impl Members {
+    /// From the vector aggregate of each vector site.
+    fn new(owner: &[usize], aggregates: usize) -> Self {
+        let mut sites: Vec<usize> = (0..owner.len()).collect();
+        sites.sort_by_key(|&site| owner[site]);
+        let owners: Vec<usize> = sites.iter().map(|&site| owner[site]).collect();
+        let first_row = |aggregate| owners.partition_point(|&owner| owner < aggregate);
+        let rows = (0..aggregates).map(|aggregate| first_row(aggregate)..first_row(aggregate + 1)).collect();
+        Self { sites, owners, rows }
+    }
+}
+
 pub(super) struct Aggregates {
     pub coarse: Lattice,
-    /// By parity and vector aggregate: its vector sites.
-    pub members: [Vec<Vec<usize>>; 2],
-    /// By parity and vector site: its vector aggregate.
-    pub owner: [Vec<usize>; 2],
+    /// By parity.
+    pub members: [Members; 2],
     /// By parity and vector site: the hops that stay inside its aggregate, as bits.
     pub inner_hops: [Vec<u8>; 2],
     /// By coarse parity and coarse site.
@@ -63,35 +83,26 @@ impl Aggregates {
         let cell: Coords = from_fn(|mu| layout.lattice.region().local[mu] / layout.cuts[mu]);
         let per_cell: Coords = from_fn(|mu| counts[mu] / layout.cuts[mu]);
         let aggregate_of = |x: Coords| index_of(from_fn(|mu| x[mu] * per_cell[mu] / cell[mu]), per_cell);
-        let mut aggregates = Self {
-            coarse: *coarse,
-            members: from_fn(|_| vec![Vec::new(); volume(per_cell)]),
-            owner: Default::default(),
-            inner_hops: Default::default(),
-            places: Default::default(),
-            coarse_sites: vec![vec![(0, 0); volume(layout.cuts)]; volume(per_cell)],
-        };
+        let mut owner: [Vec<usize>; 2] = Default::default();
+        let mut inner_hops: [Vec<u8>; 2] = Default::default();
         for in_cell in 0..volume(cell) {
             let x = coords_of(in_cell, cell);
             let parity = parity_of(x);
             let staying = (0..HOPS).filter(|&hop| aggregate_of(step(x, hop, cell)) == aggregate_of(x));
             let staying: u8 = staying.map(|hop| 1 << hop).sum();
-            aggregates.members[parity][aggregate_of(x)].push(in_cell / 2);
-            aggregates.owner[parity].push(aggregate_of(x));
-            aggregates.inner_hops[parity].push(staying & !layout.neighbours[parity][in_cell / 2].leaves_cell);
+            owner[parity].push(aggregate_of(x));
+            inner_hops[parity].push(staying & !layout.neighbours[parity][in_cell / 2].leaves_cell);
         }
+        let mut places: [Vec<Place>; 2] = Default::default();
+        let mut coarse_sites = vec![vec![(0, 0); volume(layout.cuts)]; volume(per_cell)];
         for index in 0..volume(counts) {
             let x = coords_of(index, counts);
             let aggregate = index_of(from_fn(|mu| x[mu] % per_cell[mu]), per_cell);
             let lane = index_of(from_fn(|mu| x[mu] / per_cell[mu]), layout.cuts);
-            aggregates.places[parity_of(x)].push(Place { aggregate, lane });
-            aggregates.coarse_sites[aggregate][lane] = (parity_of(x), index / 2);
+            places[parity_of(x)].push(Place { aggregate, lane });
+            coarse_sites[aggregate][lane] = (parity_of(x), index / 2);
         }
-        aggregates
-    }
-
-    /// The vector aggregates.
-    pub fn count(&self) -> usize {
-        self.members[0].len()
+        let members = owner.map(|owner| Members::new(&owner, volume(per_cell)));
+        Self { coarse: *coarse, members, inner_hops, places, coarse_sites }
     }
 }

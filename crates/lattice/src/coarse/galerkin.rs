@@ -6,20 +6,19 @@
 
 use bytemuck::cast_slice;
 use compute::simd::Storage;
-use compute::simd::storage::convert;
-use compute::{Buffer, Real, readable, threads, writable};
+use compute::{Buffer, Real, readable, writable};
 
+use super::basis::GROUP;
 use super::blocks::{BlockShape, Blocks};
 use super::prolongation::Prolongation;
 use super::sites::{Neighbour, Sites};
 use crate::dirac::kernel::formula::Formula;
 use crate::dirac::kernel::layout::HOPS;
-use crate::dirac::kernel::pass::SPINOR;
 use crate::fields::dense;
 use crate::{Complex64, Dirac, Parity, Precision};
 
 /// The columns of P that share each pass over it.
-const COLUMNS: usize = 8;
+const COLUMNS: usize = 2 * GROUP;
 
 /// The rows of H for the coarse sites of one parity.
 pub(super) struct Rows<T: Real> {
@@ -44,10 +43,7 @@ pub(super) fn project<T: Precision>(dirac: &Dirac<T>, p: &Prolongation<T>, sites
     let mut products = zeros();
     for first in (0..order).step_by(COLUMNS) {
         for (parity, columns) in Parity::BOTH.into_iter().zip(&mut columns) {
-            for (vector, pair) in p.on(parity).vectors[first / 2..].iter().zip(columns.chunks_mut(2)) {
-                convert::<T, _, T>(dirac.isa(), &mut products[0], 0.0, 1.0, vector);
-                split_chiralities(&products[0], dirac.lanes(), &mut writable(pair));
-            }
+            p.on(parity).columns(first / COLUMNS, &mut writable(columns));
         }
         for forward_hop in [None, Some(0), Some(2), Some(4), Some(6)] {
             let mut sums = p.on(Parity::Odd).zero_coefficients(COLUMNS);
@@ -77,29 +73,6 @@ pub(super) fn project<T: Precision>(dirac: &Dirac<T>, p: &Prolongation<T>, sites
     fill_backward_hops(sites, Parity::Odd, &mut odd.hops, &even.hops);
     rows.iter_mut().for_each(invert_diagonal);
     rows
-}
-
-/// (1 + γ5) v/2 and (1 − γ5) v/2, where γ5 exchanges the halves of a site.
-fn split_chiralities<T: Real>(vector: &[T], lanes: usize, pair: &mut [&mut [T]]) {
-    const SITES_PER_TASK: usize = 32;
-    let site_len = SPINOR * lanes;
-    let half = T::narrow(0.5);
-    threads::for_each_chunk_of_all(pair, SITES_PER_TASK * site_len, |task, pair| {
-        for (part, sign) in pair.iter_mut().zip([T::one(), -T::one()]) {
-            for (part, site) in
-                part.chunks_mut(site_len).zip(vector[task * SITES_PER_TASK * site_len..].chunks(site_len))
-            {
-                let (upper, lower) = site.split_at(site_len / 2);
-                let (new_upper, new_lower) = part.split_at_mut(site_len / 2);
-                for ((new_upper, new_lower), (&u, &l)) in
-                    new_upper.iter_mut().zip(new_lower).zip(upper.iter().zip(lower))
-                {
-                    *new_upper = half * (u + sign * l);
-                    *new_lower = sign * *new_upper;
-                }
-            }
-        }
-    });
 }
 
 /// Collective.

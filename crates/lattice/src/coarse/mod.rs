@@ -9,6 +9,7 @@
 //! imaginary parts.
 
 mod aggregates;
+mod basis;
 mod blocks;
 mod boxes;
 mod galerkin;
@@ -16,6 +17,7 @@ mod matrix;
 mod orthonormal;
 mod prolongation;
 mod sites;
+mod test_vectors;
 mod transfer;
 
 pub use self::aggregates::coarse_lattice;
@@ -23,6 +25,7 @@ pub use self::boxes::{Pieces, ThirdLevel, box_counts};
 pub use self::matrix::CoarseMatrix;
 pub use self::prolongation::Prolongation;
 pub use self::sites::{CoarseVector, TILE};
+pub use self::test_vectors::TestVectors;
 
 /// The usual N. Sixteen take twice the outer steps, and 32 save fewer than their coarse matrix costs.
 pub const VECTORS: usize = 24;

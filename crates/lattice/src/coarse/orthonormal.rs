@@ -9,11 +9,8 @@ use std::array::from_fn;
 use compute::{Real, threads};
 
 use super::aggregates::Place;
-use super::transfer::Coefficients;
+use super::basis::{Coefficients, GROUP};
 use crate::Complex64;
-
-/// The vectors in a group.
-pub(super) const GROUP: usize = 4;
 
 type Small = [[Complex64; GROUP]; GROUP];
 
@@ -32,9 +29,7 @@ pub(super) fn combinations<T: Real>(overlaps: &Coefficients<T>) -> Coefficients<
                 let of_earlier =
                     (0..earlier).map(|j| -(0..GROUP).map(|a| overlap(j, a) * column[a]).sum::<Complex64>());
                 for (j, z) in of_earlier.chain(*column).enumerate() {
-                    let at = shape.position(Place { aggregate: 0, lane }, member, 2 * j + chirality);
-                    data[at] = T::narrow(z.re);
-                    data[at + shape.lanes] = T::narrow(z.im);
+                    shape.set(data, lane, member, 2 * j + chirality, z);
                 }
             }
         }

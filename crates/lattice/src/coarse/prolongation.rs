@@ -7,26 +7,23 @@
 use std::array::from_fn;
 
 use bytemuck::{cast_slice, cast_slice_mut};
-use compute::simd::storage::{convert, converted};
 use compute::{Buffer, Isa, Real, readable, threads, writable};
 
 use super::aggregates::{Aggregates, Place};
-use super::orthonormal::{self, GROUP};
+use super::basis::{Basis, Coefficients, GROUP, Group, Shape, storing_factors};
+use super::orthonormal;
 use super::sites::{CoarseVector, TILE, Tile};
-use super::transfer::{Basis, Coefficients, Shape};
 use crate::Parity::{self, Even, Odd};
 use crate::{Dirac, Lattice, Precision};
 
 const COARSE_SITES_PER_TASK: usize = 32;
-/// Of a vector before it is cut up: no entry then leaves the range of 16 bits, and few come near its lower end.
-const STORED_NORM: f64 = 4096.0;
 
 /// The prolongation of one Dirac operator's vectors.
 pub struct Prolongation<T: Real> {
     isa: Isa,
     pub(super) aggregates: Aggregates,
     /// By parity.
-    basis: [Vec<Buffer<T::Compact>>; 2],
+    basis: [Vec<Group<T>>; 2],
     /// By group: the combinations of the basis that give back the near-null vectors.
     originals: Vec<Coefficients<T>>,
 }
@@ -36,23 +33,28 @@ impl<T: Precision> Prolongation<T> {
     /// [`coarse_lattice`](super::coarse_lattice) for this operator's lanes.
     pub fn new(dirac: &Dirac<T>, coarse: &Lattice, near_null: Vec<Buffer<T>>) -> Self {
         assert!(!near_null.is_empty() && near_null.len().is_multiple_of(TILE / 2), "a tile of vectors is not full");
-        let aggregates = Aggregates::new(&dirac.hopping.layout, coarse);
-        let mut this = Self { isa: dirac.isa(), aggregates, basis: Default::default(), originals: Vec::new() };
-        let mut work = Parity::BOTH.map(|_| dirac.zero_block(GROUP));
         let mut near_null = near_null.into_iter().peekable();
-        while near_null.peek().is_some() {
+        let next_group = || {
+            near_null.peek()?;
             let odd: Vec<Buffer<T>> = near_null.by_ref().take(GROUP).collect();
             let mut even = dirac.zero_block(GROUP);
             dirac.continue_to_even(&readable(&odd), &mut writable(&mut even));
-            let norms = dirac.norms(&readable(&odd));
-            let original = [even, odd];
-            for (basis, half) in this.basis.iter_mut().zip(&original) {
-                let scaled = half
-                    .iter()
-                    .zip(&norms)
-                    .map(|(v, norm)| converted::<T, T, _>(this.isa, STORED_NORM / norm.max(1e-30), v));
-                basis.extend(scaled);
-            }
+            Some([even, odd])
+        };
+        Self::of_groups(dirac, coarse, std::iter::from_fn(next_group))
+    }
+
+    /// Collective: from groups of near-null vectors on both parities.
+    pub(super) fn of_groups(
+        dirac: &Dirac<T>,
+        coarse: &Lattice,
+        groups: impl Iterator<Item = [Vec<Buffer<T>>; 2]>,
+    ) -> Self {
+        let aggregates = Aggregates::new(&dirac.hopping.layout, coarse);
+        let mut this = Self { isa: dirac.isa(), aggregates, basis: Default::default(), originals: Vec::new() };
+        let mut work = Parity::BOTH.map(|_| dirac.zero_block(GROUP));
+        for original in groups {
+            this.append(&original, storing_factors(&dirac.norms(&readable(&original[Odd as usize]))));
             this.orthonormalize_last_group(&mut work);
             this.orthonormalize_last_group(&mut work);
             this.originals.push(this.overlaps(&original));
@@ -60,17 +62,23 @@ impl<T: Precision> Prolongation<T> {
         this
     }
 
+    fn append(&mut self, halves: &[Vec<Buffer<T>>; 2], factors: [f64; GROUP]) {
+        for (parity, half) in halves.iter().enumerate() {
+            let empty = Basis { isa: self.isa, members: &self.aggregates.members[parity], groups: &[] };
+            self.basis[parity].push(empty.group_of(half, factors));
+        }
+    }
+
     fn orthonormalize_last_group(&mut self, work: &mut [Vec<Buffer<T>>; 2]) {
-        let first = self.vectors() - GROUP;
-        for (basis, work) in self.basis.iter().zip(&mut *work) {
-            basis[first..].iter().zip(work).for_each(|(v, work)| convert::<T, _, T>(self.isa, work, 0.0, 1.0, v));
+        for (parity, work) in Parity::BOTH.into_iter().zip(&mut *work) {
+            self.on(parity).vectors(self.originals.len(), &mut writable(work));
         }
         let combinations = orthonormal::combinations(&self.overlaps(work));
-        for (parity, work) in Parity::BOTH.into_iter().zip(work) {
+        for (parity, work) in Parity::BOTH.into_iter().zip(&mut *work) {
             self.on(parity).combine(&combinations, &mut writable(work));
-            let group = self.basis[parity as usize][first..].iter_mut();
-            group.zip(work).for_each(|(v, work)| convert::<T, T, _>(self.isa, v, 0.0, 1.0, work));
+            self.basis[parity as usize].pop();
         }
+        self.append(work, [1.0; GROUP]);
     }
 
     fn overlaps(&self, halves: &[Vec<Buffer<T>>; 2]) -> Coefficients<T> {
@@ -82,14 +90,14 @@ impl<T: Precision> Prolongation<T> {
     }
 
     pub(super) fn on(&self, parity: Parity) -> Basis<'_, T> {
-        let vectors = &self.basis[parity as usize];
-        assert!(!vectors.is_empty(), "the even rows of P have been dropped");
-        Basis { isa: self.isa, aggregates: &self.aggregates, parity, vectors }
+        let groups = &self.basis[parity as usize];
+        assert!(!groups.is_empty(), "the even rows of P have been dropped");
+        Basis { isa: self.isa, members: &self.aggregates.members[parity as usize], groups }
     }
 
     /// N.
     pub fn vectors(&self) -> usize {
-        self.basis[Odd as usize].len()
+        GROUP * self.basis[Odd as usize].len()
     }
 
     /// Frees the half of P that only the coarse matrix is made from.
@@ -100,13 +108,13 @@ impl<T: Precision> Prolongation<T> {
     /// The near-null vector of this number, as it was given but for the rounding of P.
     pub fn near_null_vector(&self, number: usize) -> Buffer<T> {
         let group = &self.originals[number / GROUP];
-        let basis = Basis { vectors: &self.on(Odd).vectors[..group.shape.entries / 2], ..self.on(Odd) };
+        let basis = Basis { groups: &self.on(Odd).groups[..=number / GROUP], ..self.on(Odd) };
         let mut single = basis.zero_coefficients(1);
         let len = single.shape.len();
         for (own, all) in single.data.chunks_mut(len).zip(group.data.chunks(GROUP * len)) {
             own.copy_from_slice(&all[number % GROUP * len..][..len]);
         }
-        let mut vector = Buffer::zeros(basis.vectors[0].len());
+        let mut vector = Buffer::zeros(basis.vector_len());
         basis.combine(&single, &mut [&mut vector]);
         vector
     }

@@ -1,101 +1,52 @@
 //! The two kernels between the levels: overlaps with the columns of P, and combinations of them.
 //!
-//! The columns are held as N compact vectors, the *basis*. In the kernel's frame a spinor (u, l) has the chiral parts
-//! (u ± l)/√2. Each kernel reads the basis once for a whole block, with one aggregate in each lane.
+//! Both are small matrix multiplications with one aggregate in each lane. They read the [basis](super::basis) once for
+//! a whole block, and keep the sums of four vectors in registers.
+
+use std::array::from_fn;
 
 use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
-use compute::simd::{Kernel, Lanes, Storage, prefetch};
-use compute::{Buffer, Isa, Real, threads};
+use compute::Real;
+use compute::simd::{Kernel, Lanes, MAX_BYTES, Storage, prefetch_all};
 
-use super::aggregates::{Aggregates, Place};
-use crate::dirac::kernel::pass::SPINOR;
+use super::basis::{Coefficients, GROUP, Group, Shape};
 use crate::fields::algebra::{Algebra, Complex, Spinor};
-use crate::{Complex64, MAX_BLOCK, Parity};
 
-const SITES_PER_TASK: usize = 64;
-/// The basis vectors are too many streams for the processor to follow, so each is asked for this many turns ahead.
-const LOOKAHEAD: usize = 2;
+/// The vectors of a block whose sums stay in registers together. Where fewer are left, the last is repeated.
+const TOGETHER: usize = 4;
+/// The rows whose overlaps are added up in registers. Their part of x stays in the first-level cache.
+const ROWS: usize = 2;
+/// The components of one chirality.
+const CHIRAL: usize = 6;
 
-/// The six components of one chirality, times √2.
-type Chiral<V> = [Complex<V>; 6];
+type Stored<T, L> = Complex<<<T as Real>::Compact as Storage<T>>::Vector<L>>;
+/// One chirality on one vector site, by component and vector.
+type Chiral<V> = [[Complex<V>; TOGETHER]; CHIRAL];
+/// The coefficients of a group, by member and chirality.
+type OfGroup<V> = [[Complex<V>; 2]; GROUP];
+/// A group on one vector site: u + l and u − l, by component and member.
+pub(super) type Row<T, L> = [[[Stored<T, L>; GROUP]; CHIRAL]; 2];
 
-/// A block of coarse vectors in the lanes of their aggregates: by vector aggregate, vector of the block, and entry.
-pub(super) struct Coefficients<T> {
-    pub data: Buffer<T>,
-    pub shape: Shape,
+/// Component `i` of u + l for chirality 0, and of u − l for chirality 1.
+#[inline(always)]
+pub(super) fn chiral_part<T: Real, L: Lanes<T>>(
+    simd: L,
+    chirality: usize,
+    i: usize,
+    psi: &Spinor<L::Vector>,
+) -> Complex<L::Vector> {
+    let psi = psi.as_flattened();
+    simd.add_times_i_power(psi[i], 2 * chirality, psi[CHIRAL + i])
 }
 
-#[derive(Clone, Copy)]
-pub(super) struct Shape {
-    pub block: usize,
-    /// Twice the basis vectors.
-    pub entries: usize,
-    pub lanes: usize,
-}
-
-impl Shape {
-    /// The real numbers of one vector aggregate.
-    pub fn len(self) -> usize {
-        self.block * self.entries * 2 * self.lanes
-    }
-
-    /// Where the real part of an entry lies; the imaginary part is `lanes` further.
-    #[inline(always)]
-    pub fn position(self, place: Place, vector: usize, entry: usize) -> usize {
-        ((place.aggregate * self.block + vector) * self.entries + entry) * 2 * self.lanes + place.lane
-    }
-}
-
-impl<T: Real> Coefficients<T> {
-    pub fn zeros(aggregates: &Aggregates, shape: Shape) -> Self {
-        Self { data: Buffer::zeros(aggregates.count() * shape.len()), shape }
-    }
-
-    pub fn get(&self, place: Place, vector: usize, entry: usize) -> Complex64 {
-        let at = self.shape.position(place, vector, entry);
-        Complex64::new(self.data[at].widen(), self.data[at + self.shape.lanes].widen())
-    }
-}
-
-/// A basis on the sites of one parity.
-#[derive(Clone, Copy)]
-pub(super) struct Basis<'a, T: Real> {
-    pub isa: Isa,
-    pub aggregates: &'a Aggregates,
-    pub parity: Parity,
-    pub vectors: &'a [Buffer<T::Compact>],
-}
-
-impl<T: Real> Basis<'_, T> {
-    pub fn zero_coefficients(&self, block: usize) -> Coefficients<T> {
-        let shape = Shape { block, entries: 2 * self.vectors.len(), lanes: self.isa.lanes::<T>() };
-        Coefficients::zeros(self.aggregates, shape)
-    }
-
-    /// sums += P† x, over the vector sites that are `wanted`.
-    pub fn add_overlaps(&self, x: &[&[T]], wanted: impl Fn(usize) -> bool + Sync, sums: &mut Coefficients<T>) {
-        threads::for_each_chunk(&mut sums.data, sums.shape.len(), |aggregate, sums| {
-            let members = &self.aggregates.members[self.parity as usize][aggregate];
-            let sites: Vec<usize> = members.iter().copied().filter(|&site| wanted(site)).collect();
-            T::dispatch(self.isa, Overlaps { basis: self.vectors, sites: &sites, x, sums });
-        });
-    }
-
-    /// y = P c.
-    pub fn combine(&self, coefficients: &Coefficients<T>, y: &mut [&mut [T]]) {
-        let owner = &self.aggregates.owner[self.parity as usize];
-        threads::for_each_chunk_of_all(y, SITES_PER_TASK * SPINOR * self.isa.lanes::<T>(), |task, y| {
-            let first = task * SITES_PER_TASK;
-            T::dispatch(self.isa, Combinations { basis: self.vectors, first, owner, coefficients, y });
-        });
-    }
-}
-
-struct Overlaps<'a, T: Real> {
-    basis: &'a [Buffer<T::Compact>],
-    sites: &'a [usize],
-    x: &'a [&'a [T]],
-    sums: &'a mut [T],
+/// On some rows of one vector aggregate.
+pub(super) struct Overlaps<'a, T: Real> {
+    pub groups: &'a [Group<T>],
+    pub rows: &'a [usize],
+    /// By row.
+    pub sites: &'a [usize],
+    pub x: &'a [&'a [T]],
+    pub sums: &'a mut [T],
 }
 
 impl<T: Real> Kernel<T> for Overlaps<'_, T> {
@@ -103,32 +54,39 @@ impl<T: Real> Kernel<T> for Overlaps<'_, T> {
 
     #[inline(always)]
     fn run<L: Lanes<T>>(self, simd: L) {
-        let entries = 2 * self.basis.len();
+        if size_of::<L::Vector>() == MAX_BYTES { self.add::<L, 2>(simd) } else { self.add::<L, 1>(simd) }
+    }
+}
+
+impl<T: Real> Overlaps<'_, T> {
+    /// `N` members at a time, which is as many as there are registers for.
+    #[inline(always)]
+    fn add<L: Lanes<T>, const N: usize>(self, simd: L) {
+        let entries = 2 * GROUP * self.groups.len();
         let sums: &mut [Complex<L::Vector>] = cast_slice_mut(self.sums);
         let half = simd.splat(T::narrow(0.5));
-        let mut x = [[Chiral::<L::Vector>::zeroed(); MAX_BLOCK]; 2];
-        for (turn, &site) in self.sites.iter().enumerate() {
-            let next = self.sites.get(turn + 1).copied().unwrap_or(site);
-            for (vector, input) in self.x.iter().enumerate() {
-                request::<T, T, L>(input, next);
-                for chirality in 0..2 {
-                    x[chirality][vector] = chiral_part::<T, T, L>(simd, chirality, input, site);
-                    for z in &mut x[chirality][vector] {
-                        *z = simd.scale(half, *z);
-                    }
+        let mut x = <[[Chiral<L::Vector>; ROWS]; 2]>::zeroed();
+        for (turn, rows) in self.rows.chunks(ROWS).enumerate() {
+            let ahead: [usize; ROWS] = from_fn(|place| self.rows[((turn + 1) * ROWS + place).min(self.rows.len() - 1)]);
+            for (inputs, sums) in self.x.chunks(TOGETHER).zip(sums.chunks_mut(TOGETHER * entries)) {
+                for (place, &row) in rows.iter().enumerate() {
+                    let [plus, minus] = &mut x;
+                    let parts = [&mut plus[place], &mut minus[place]];
+                    split_chiralities(simd, inputs, self.sites[row], self.sites[ahead[place]], parts);
                 }
-            }
-            for j in 0..self.basis.len() {
-                request_ahead::<T, L>(self.basis, j, site, next);
-                for chirality in 0..2 {
-                    let column = chiral_part::<T, T::Compact, L>(simd, chirality, &self.basis[j], site);
-                    for (vector, x) in x[chirality][..self.x.len()].iter().enumerate() {
-                        let sum = &mut sums[vector * entries + 2 * j + chirality];
-                        let mut total = *sum;
-                        for i in 0..6 {
-                            total = simd.add_conjugate_times(total, column[i], x[i]);
+                for (number, group) in self.groups.iter().enumerate() {
+                    for (chirality, x) in x.iter().enumerate() {
+                        for first in (0..GROUP).step_by(N) {
+                            let members = MemberRows { group: cast_slice(group), rows, ahead, chirality, first };
+                            let products = members.times::<N>(simd, x);
+                            for vector in 0..TOGETHER {
+                                for n in (0..N).filter(|_| vector < inputs.len()) {
+                                    let entry = 2 * (number * GROUP + first + n) + chirality;
+                                    let sum = &mut sums[vector * entries + entry];
+                                    *sum = simd.add_scaled(*sum, half, products[vector][n]);
+                                }
+                            }
                         }
-                        *sum = total;
                     }
                 }
             }
@@ -136,84 +94,142 @@ impl<T: Real> Kernel<T> for Overlaps<'_, T> {
     }
 }
 
-struct Combinations<'a, 'y, T: Real> {
-    basis: &'a [Buffer<T::Compact>],
-    /// The vector site at which `y` starts.
-    first: usize,
-    owner: &'a [usize],
-    coefficients: &'a Coefficients<T>,
-    y: &'a mut [&'y mut [T]],
+/// Sets `parts` from one site of the `inputs`, and asks for a `later` one.
+#[inline(always)]
+fn split_chiralities<T: Real, L: Lanes<T>>(
+    simd: L,
+    inputs: &[&[T]],
+    site: usize,
+    later: usize,
+    mut parts: [&mut Chiral<L::Vector>; 2],
+) {
+    for (vector, input) in inputs.iter().enumerate() {
+        let input: &[Spinor<L::Vector>] = cast_slice(input);
+        for i in 0..CHIRAL {
+            prefetch_all(&input[later].as_flattened()[2 * i..][..2]);
+            for (chirality, part) in parts.iter_mut().enumerate() {
+                part[i][vector] = chiral_part(simd, chirality, i, &input[site]);
+            }
+        }
+    }
 }
 
-impl<T: Real> Kernel<T> for Combinations<'_, '_, T> {
+/// One chirality of a group's members from the `first` on, on a few rows.
+struct MemberRows<'a, T: Real, L: Lanes<T>> {
+    group: &'a [Row<T, L>],
+    rows: &'a [usize],
+    /// The rows to ask for meanwhile.
+    ahead: [usize; ROWS],
+    chirality: usize,
+    first: usize,
+}
+
+impl<T: Real, L: Lanes<T>> MemberRows<'_, T, L> {
+    /// The inner products of `N` members with x, by vector.
+    #[inline(always)]
+    fn times<const N: usize>(self, simd: L, x: &[Chiral<L::Vector>; ROWS]) -> [[Complex<L::Vector>; N]; TOGETHER] {
+        let Self { group, rows, ahead, chirality, first } = self;
+        let mut products = <[[Complex<L::Vector>; N]; TOGETHER]>::zeroed();
+        for (place, (&row, x)) in rows.iter().zip(x).enumerate() {
+            let later = &group[ahead[place]][chirality].as_flattened()[first * CHIRAL..][..N * CHIRAL];
+            for (i, members) in group[row][chirality].iter().enumerate() {
+                prefetch_all(&later[i * N..][..N]);
+                for n in 0..N {
+                    let column = simd.expanded::<T::Compact>(members[first + n]);
+                    for (products, &x) in products.iter_mut().zip(&x[i]) {
+                        products[n] = simd.add_conjugate_times(products[n], column, x);
+                    }
+                }
+            }
+        }
+        products
+    }
+}
+
+/// On consecutive rows.
+pub(super) struct Combinations<'a, 'b, 'y, T: Real> {
+    pub groups: &'a [Group<T>],
+    pub first: usize,
+    /// The vector aggregates of these rows.
+    pub owners: &'a [usize],
+    pub coefficients: &'a Coefficients<T>,
+    /// By vector and row.
+    pub y: &'a mut [&'b mut [&'y mut [T]]],
+}
+
+impl<T: Real> Kernel<T> for Combinations<'_, '_, '_, T> {
     type Output = ();
 
     #[inline(always)]
     fn run<L: Lanes<T>>(self, simd: L) {
+        if size_of::<L::Vector>() == MAX_BYTES { self.write::<L, 2>(simd) } else { self.write::<L, 1>(simd) }
+    }
+}
+
+impl<T: Real> Combinations<'_, '_, '_, T> {
+    /// `N` components at a time.
+    #[inline(always)]
+    fn write<L: Lanes<T>, const N: usize>(self, simd: L) {
         let Shape { block, entries, .. } = self.coefficients.shape;
-        let all: &[Complex<L::Vector>] = cast_slice(&self.coefficients.data);
+        let all: &[OfGroup<L::Vector>] = cast_slice(&self.coefficients.data);
+        let groups: Vec<&[Row<T, L>]> = self.groups.iter().map(|group| cast_slice(group)).collect();
+        let count = entries / (2 * GROUP);
         let half = simd.splat(T::narrow(0.5));
-        let mut sums = [[Chiral::<L::Vector>::zeroed(); MAX_BLOCK]; 2];
-        for offset in 0..self.y[0].len() / (SPINOR * L::COUNT) {
-            let site = self.first + offset;
-            let coefficients = &all[self.owner[site] * block * entries..][..block * entries];
-            for j in 0..self.basis.len() {
-                request_ahead::<T, L>(self.basis, j, site, site + 1);
-                for chirality in 0..2 {
-                    let column = chiral_part::<T, T::Compact, L>(simd, chirality, &self.basis[j], site);
-                    for (vector, sum) in sums[chirality][..block].iter_mut().enumerate() {
-                        let c = coefficients[vector * entries + 2 * j + chirality];
-                        for i in 0..6 {
-                            sum[i] = simd.add_times(sum[i], c, column[i]);
+        let mut parts = <[Chiral<L::Vector>; 2]>::zeroed();
+        for offset in 0..self.y[0].len() {
+            let row = self.first + offset;
+            for (number, y) in self.y.chunks_mut(TOGETHER).enumerate() {
+                let coefficients: [_; TOGETHER] = from_fn(|vector| {
+                    &all[(self.owners[offset] * block + number * TOGETHER + vector.min(y.len() - 1)) * count..][..count]
+                });
+                for (chirality, parts) in parts.iter_mut().enumerate() {
+                    for (first, parts) in (0..).step_by(N).zip(parts.as_chunks_mut::<N>().0) {
+                        for y in y.iter() {
+                            prefetch_all(
+                                &cast_slice::<T, Complex<L::Vector>>(y[offset])[chirality * CHIRAL + first..][..N],
+                            );
                         }
+                        *parts = combined::<T, L, N>(simd, &groups[..count], row, chirality, first, coefficients);
                     }
                 }
-            }
-            for (vector, y) in self.y.iter_mut().enumerate() {
-                let [upper, lower] = &mut cast_slice_mut::<T, [Chiral<L::Vector>; 2]>(y)[offset];
-                let plus = std::mem::replace(&mut sums[0][vector], Zeroable::zeroed());
-                let minus = std::mem::replace(&mut sums[1][vector], Zeroable::zeroed());
-                for i in 0..6 {
-                    upper[i] = simd.scale(half, simd.add_times_i_power(plus[i], 0, minus[i]));
-                    lower[i] = simd.scale(half, simd.add_times_i_power(plus[i], 2, minus[i]));
+                for (vector, y) in y.iter_mut().enumerate() {
+                    let [upper, lower] = &mut cast_slice_mut::<T, [[Complex<L::Vector>; CHIRAL]; 2]>(y[offset])[0];
+                    for i in 0..CHIRAL {
+                        let [plus, minus] = [parts[0][i][vector], parts[1][i][vector]];
+                        upper[i] = simd.scale(half, simd.add_times_i_power(plus, 0, minus));
+                        lower[i] = simd.scale(half, simd.add_times_i_power(plus, 2, minus));
+                    }
                 }
             }
         }
     }
 }
 
-/// u + l of a vector's `site` for chirality 0, and u − l for chirality 1.
+/// `N` components of one row and chirality from the `first` on, by component and vector. It asks for the next row.
 #[inline(always)]
-fn chiral_part<T: Real, S: Storage<T>, L: Lanes<T>>(
+fn combined<T: Real, L: Lanes<T>, const N: usize>(
     simd: L,
+    groups: &[&[Row<T, L>]],
+    row: usize,
     chirality: usize,
-    vector: &[S],
-    site: usize,
-) -> Chiral<L::Vector> {
-    let psi: &Spinor<S::Vector<L>> = &cast_slice(&vector[site * SPINOR * L::COUNT..][..SPINOR * L::COUNT])[0];
-    let sign = simd.splat(if chirality == 0 { T::one() } else { -T::one() });
-    let mut part = Chiral::zeroed();
-    for i in 0..6 {
-        part[i] =
-            simd.add_scaled(simd.expanded::<S>(psi[i / 3][i % 3]), sign, simd.expanded::<S>(psi[2 + i / 3][i % 3]));
+    first: usize,
+    coefficients: [&[OfGroup<L::Vector>]; TOGETHER],
+) -> [[Complex<L::Vector>; TOGETHER]; N] {
+    let ahead = (row + 1).min(groups[0].len() - 1);
+    let mut sums = <[[Complex<L::Vector>; TOGETHER]; N]>::zeroed();
+    for (place, group) in groups.iter().enumerate() {
+        let later = group[ahead][chirality][first..][..N].as_flattened();
+        let components = &group[row][chirality][first..][..N];
+        for member in 0..GROUP {
+            prefetch_all(&later[member * N..][..N]);
+            for n in 0..N {
+                let column = simd.expanded::<T::Compact>(components[n][member]);
+                for vector in 0..TOGETHER {
+                    let coefficient = coefficients[vector][place][member][chirality];
+                    sums[n][vector] = simd.add_times(sums[n][vector], coefficient, column);
+                }
+            }
+        }
     }
-    part
-}
-
-/// Prefetches what will be read [`LOOKAHEAD`] turns after vector `j` on `site`.
-#[inline(always)]
-fn request_ahead<T: Real, L: Lanes<T>>(basis: &[Buffer<T::Compact>], j: usize, site: usize, next_site: usize) {
-    let ahead = j + LOOKAHEAD;
-    match basis.get(ahead) {
-        Some(vector) => request::<T, _, L>(vector, site),
-        None => request::<T, _, L>(&basis[ahead % basis.len()], next_site),
-    }
-}
-
-#[inline(always)]
-fn request<T: Real, S: Storage<T>, L: Lanes<T>>(vector: &[S], site: usize) {
-    let bytes = size_of::<Spinor<S::Vector<L>>>();
-    for line in 0..bytes / 64 {
-        prefetch(vector.as_ptr().cast::<u8>().wrapping_add(site * bytes + 64 * line));
-    }
+    sums
 }

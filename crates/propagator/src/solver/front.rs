@@ -54,7 +54,7 @@ impl<'g> Solver<'g> {
 
     fn on(gauge: Field<'g>, columns: usize, action: &Action, options: &SolverOptions) -> Result<Self> {
         let action = &action.on(&gauge)?;
-        let sizes = Resources::needed(columns, gauge.lattice(), action, options)?.sizes;
+        let Resources { sizes, slack, .. } = Resources::needed(columns, gauge.lattice(), action, options)?;
         let settings = Settings {
             action: *action,
             sizes,
@@ -74,7 +74,7 @@ impl<'g> Solver<'g> {
             columns_done: 0,
             columns_left: columns,
         };
-        Ok(Self { gauge, corrections, _recycling: Recycling::start() })
+        Ok(Self { gauge, corrections, _recycling: Recycling::start().with_slack(slack.0) })
     }
 
     /// The gauge field.

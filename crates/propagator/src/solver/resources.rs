@@ -46,6 +46,8 @@ pub struct Resources {
     /// The size of the stored deflation space.
     pub deflation_disk: Bytes,
     pub(super) sizes: Sizes,
+    /// The part of `memory` that only spares fresh pages.
+    pub(super) slack: Bytes,
 }
 
 impl Resources {
@@ -65,16 +67,19 @@ impl Resources {
                 (Kind::of(method, sizes), sizes)
             }
         };
+        let peak = demand.peaks(kind, sizes).highest();
+        let slack = demand.slack(kind, peak, allowed);
         Ok(Self {
             block: sizes.block,
             basis: (sizes.keep > 0).then_some((sizes.basis, sizes.keep)),
             near_null_vectors: sizes.multigrid.map(|shape| shape.vectors),
-            memory: demand.peaks(kind, sizes).highest(),
+            memory: Bytes(peak.0 + slack.0),
             memory_undeflated: (options.method == Method::Auto).then(|| demand.peaks(Kind::Bicgstab, sizes).highest()),
             deflation_disk: Bytes(
                 kind.footprint(sizes, lattice, options.double).stored * demand.vector() * lattice.dims().volume(),
             ),
             sizes,
+            slack,
         })
     }
 }
@@ -166,6 +171,14 @@ impl Demand<'_> {
                 return Err(too_much);
             }
         }
+    }
+
+    /// The solver's vectors and the finished columns take turns in memory. Multigrid is so fast that the fresh pages
+    /// cost a long job a twentieth of its time, so it keeps room for both if that is easily afforded.
+    fn slack(&self, kind: Kind, peak: Bytes, allowed: Bytes) -> Bytes {
+        let slack = PROPAGATOR * self.lattice.region().volume();
+        let pays = matches!(kind, Kind::Multigrid(shape) if shape.is_for_long_job);
+        Bytes(if pays && peak.0 + 2 * slack <= allowed.0 { slack } else { 0 })
     }
 
     /// The bytes on each site of a vector in the working precision.

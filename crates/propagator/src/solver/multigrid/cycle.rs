@@ -10,11 +10,11 @@
 use std::sync::Arc;
 
 use bytemuck::cast_slice;
-use compute::{Buffer, readable, writable};
+use compute::{readable, writable};
 use krylov::dirac::{DiracOperator, Form};
 use krylov::{DeflationSpace, Options, Polynomial, Problem, Solution};
 use lattice::coarse::{CoarseMatrix, Prolongation, box_counts};
-use lattice::{Action, Dirac, Lattice, Parity, Precision, Weights};
+use lattice::{Dirac, Lattice, Parity, Precision, Weights};
 use num_complex::Complex;
 
 use super::coarse::CoarseSolver;
@@ -42,13 +42,10 @@ impl<T: Precision> Levels<T> {
     pub fn new(
         dirac: &Arc<Dirac<T>>,
         compact: &Arc<Dirac<T, T::Compact>>,
-        action: &Action,
-        near_null: Vec<Buffer<T>>,
+        mut prolongation: Prolongation<T>,
         meter: &Meter<'_, '_>,
     ) -> Result<Self> {
-        let vectors = near_null.len();
-        let coarse_lattice = shape::coarse_lattice(dirac.lattice(), dirac.lanes(), action);
-        let mut prolongation = Prolongation::new(dirac, &coarse_lattice, near_null);
+        let vectors = prolongation.vectors();
         meter.advance(vectors / 2, 0.4 * shape::projection_cost(vectors))?;
         let matrix = CoarseMatrix::new(dirac, &prolongation);
         prolongation.drop_even_rows();

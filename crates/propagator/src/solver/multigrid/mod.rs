@@ -16,5 +16,5 @@ mod shape;
 pub use self::cycle::Levels;
 pub use self::meter::Meter;
 pub use self::near_null::filtered_vectors;
-pub use self::refinement::refined_vectors;
+pub use self::refinement::{prolongation, refined_prolongation};
 pub use self::shape::{SMOOTHER_DEGREE, Shape};

@@ -18,7 +18,7 @@ pub const DIRECTIONS: usize = 2;
 pub const COARSE_DIRECTIONS: usize = 16;
 pub const COARSE_FILTER_DEGREE: usize = 24;
 /// Outer steps for each digit of the residual, with [`VECTORS`] vectors.
-const STEPS_PER_DIGIT: f64 = 1.8;
+const STEPS_PER_DIGIT: f64 = 1.7;
 
 /// Below it the filters would begin beyond the end of the spectrum.
 const MIN_FILTER_DEGREE: usize = 48;
@@ -26,10 +26,12 @@ const MIN_FILTER_DEGREE: usize = 48;
 const MAX_BOXES: usize = 64;
 /// So many columns repay a longer set-up.
 const LONG_JOB: usize = 48;
+/// On fewer sites, two cycles of a good first level leave too few modes for all its vectors to differ.
+const MANY_LOW_MODES: usize = 1 << 18;
 /// A tile of coarse entries holds this many vectors' two chiralities.
 const VECTORS_PER_TILE: usize = lattice::coarse::TILE / 2;
 /// What a step costs beside its fine and coarse matvecs: P, P† and the outer GCR, less what 16 bits save.
-const STEP_OVERHEAD: f64 = 2.5;
+const STEP_OVERHEAD: f64 = 2.0;
 const COARSE_STEPS: f64 = 12.0;
 const FLOPS_PER_SITE: f64 = 1400.0;
 
@@ -38,9 +40,11 @@ pub struct Shape {
     /// N.
     pub vectors: usize,
     pub filter_degree: usize,
+    /// The cycles that make a refined vector of a filtered one.
+    pub refining_cycles: usize,
     /// The most boxes that the coarse level's low modes are cut into.
     pub boxes: usize,
-    is_for_long_job: bool,
+    pub is_for_long_job: bool,
     /// The mean volume of an aggregate.
     aggregate: f64,
     /// The size of a compact number over that of a working one.
@@ -56,7 +60,7 @@ pub fn coarse_lattice(lattice: &Lattice, lanes: usize, action: &Action) -> Latti
 
 /// Of making P and the coarse matrix from so many vectors.
 pub fn projection_cost(vectors: usize) -> f64 {
-    (vectors * vectors) as f64
+    0.8 * (vectors * vectors) as f64
 }
 
 impl Shape {
@@ -74,6 +78,7 @@ impl Shape {
         Self {
             vectors: VECTORS,
             filter_degree: narrowest_filter.clamp(MIN_FILTER_DEGREE, if is_for_long_job { 160 } else { 128 }),
+            refining_cycles: if is_for_long_job && volume < MANY_LOW_MODES { 1 } else { 2 },
             boxes: box_counts(lattice.dims(), coarse, most_boxes.clamp(1, MAX_BOXES)).iter().product(),
             is_for_long_job,
             aggregate: volume as f64 / coarse.volume() as f64,
@@ -97,13 +102,9 @@ impl Shape {
         if self.is_for_long_job { self.vectors } else { self.vectors.min(2 * VECTORS_PER_TILE) }
     }
 
-    /// The last of the N vectors, which are filtered ones after inverse iteration.
-    pub fn refined_vectors(&self) -> usize {
-        (self.vectors / if self.is_for_long_job { 2 } else { 3 }).next_multiple_of(SEEDS)
-    }
-
-    pub fn refining_cycles(&self) -> usize {
-        if self.filtered_vectors() < VECTORS { 3 } else { 2 }
+    /// Of cutting the filtered and the refined vectors down to N.
+    pub fn cutting_cost(&self) -> f64 {
+        0.5 * projection_cost(self.filtered_vectors())
     }
 
     /// The steps of the wave equation between two pairs of near-null vectors.
@@ -115,8 +116,8 @@ impl Shape {
     pub fn near_null_cost(&self) -> f64 {
         let drift = self.drift_steps() * (self.filtered_vectors() / SEEDS - 1) / 2;
         let filtering = (LANCZOS_STEPS + SEEDS * (self.filter_degree + drift)) as f64;
-        let refining = (self.refined_vectors() * self.refining_cycles()) as f64 * self.step_cost();
-        filtering + projection_cost(self.filtered_vectors()) + refining
+        let refining = (self.filtered_vectors() * self.refining_cycles) as f64 * self.step_cost();
+        filtering + projection_cost(self.filtered_vectors()) + refining + self.cutting_cost()
     }
 
     /// Of making all levels from them.
@@ -150,9 +151,9 @@ impl Shape {
         // E, its factors and its inverse are in double precision.
         let dense = (self.boxes * self.boxes) as f64 * self.block_entries() / self.sites as f64 / 6.0;
         let held = compact * vectors + coarse_matrix + coarse_vectors + compact * dense;
-        // Refining holds all vectors and one block of the cycle; projecting has both parities of P, and eight of its
+        // Refining holds the test vectors and one block of the cycle; projecting has both parities of P, and eight of its
         // columns with their products.
-        let refining = vectors + 4.0 * (3.0 + 3.0 * compact);
+        let refining = 2.0 * compact * self.filtered_vectors() as f64 + 4.0 * (4.0 + 3.0 * compact);
         let projecting = compact * vectors + 24.0 + 4.0;
         Footprint {
             per_column,

@@ -11,7 +11,7 @@ use super::plain::{Plain, Recurrence};
 use crate::Result;
 use crate::files::deflation::{self, Stored};
 use crate::record::{self, Deflation};
-use crate::solver::multigrid::{Levels, Meter, Shape, filtered_vectors, refined_vectors};
+use crate::solver::multigrid::{Levels, Meter, Shape, filtered_vectors, prolongation, refined_prolongation};
 use crate::solver::round::{Cost, Round, solutions};
 use crate::solver::strategy::{Settings, Strategy, no_space};
 use crate::solver::watch::Watch;
@@ -41,17 +41,14 @@ impl<T: Precision> Multigrid<T> {
         let meter = Meter::new(watch, self.name(), finding + self.shape.levels_cost());
         let Self { dirac, shape, settings, loaded, .. } = self;
         let compact = Arc::new(dirac.stored_as());
-        let levels_of = |vectors| Levels::new(dirac, &compact, &settings.action, vectors, &meter);
-        let near_null = match std::mem::take(loaded) {
-            loaded if loaded.is_empty() => {
-                let first = levels_of(filtered_vectors(dirac, &compact, shape, &meter)?)?;
-                refined_vectors(dirac, &first, shape, &meter)?
-            }
-            loaded => loaded,
+        let prolongation = if loaded.is_empty() {
+            refined_prolongation(dirac, &compact, filtered_vectors(dirac, &compact, shape, &meter)?, shape, &meter)?
+        } else {
+            prolongation(dirac, std::mem::take(loaded))
         };
         // A stop from here on takes loaded vectors with it.
         self.summary = None;
-        let mut levels = levels_of(near_null)?;
+        let mut levels = Levels::new(dirac, &compact, prolongation, &meter)?;
         let coarse_dims = levels.coarse_lattice().dims();
         info!(target: "step", "multigrid: a coarse lattice of {coarse_dims}, with {} unknowns a site", 2 * shape.vectors);
         let pairs = levels.deflate_coarse_level(shape, &meter)?;

@@ -1,0 +1,180 @@
+//! The columns of P on the sites of one parity, and the coefficients that combine them.
+//!
+//! In the kernel's frame a spinor (u, l) has the chiral parts (u ± l)/√2. A [`Group`] of vectors is stored as those, in
+//! 16 bits and aggregate after aggregate, so that the [kernels](super::transfer) read it from end to end.
+
+use std::array::from_fn;
+
+use bytemuck::{cast_slice, cast_slice_mut};
+use compute::simd::{Kernel, Lanes, Storage};
+use compute::{Buffer, Isa, Real, threads};
+
+use super::aggregates::{Members, Place};
+use super::transfer::{Combinations, Overlaps, Row, chiral_part};
+use crate::Complex64;
+use crate::dirac::kernel::pass::SPINOR;
+use crate::fields::algebra::{Algebra, Complex, Spinor};
+
+/// The vectors in a group.
+pub(super) const GROUP: usize = 4;
+const ROWS_PER_TASK: usize = 64;
+/// Of a vector before it is cut up: no entry then leaves the range of 16 bits, and few come near its lower end.
+const STORED_NORM: f64 = 4096.0;
+
+/// [`Row`]s in the order of [`Members::sites`].
+pub(super) type Group<T> = Buffer<<T as Real>::Compact>;
+
+/// The factors with which vectors of these norms are stored.
+pub(super) fn storing_factors(norms: &[f64]) -> [f64; GROUP] {
+    from_fn(|member| STORED_NORM / norms[member].max(1e-30))
+}
+
+/// A block of coarse vectors in the lanes of their aggregates: by vector aggregate, vector of the block, and entry.
+pub(super) struct Coefficients<T> {
+    pub data: Buffer<T>,
+    pub shape: Shape,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Shape {
+    pub block: usize,
+    /// Twice the basis vectors.
+    pub entries: usize,
+    pub lanes: usize,
+}
+
+impl Shape {
+    /// The real numbers of one vector aggregate.
+    pub fn len(self) -> usize {
+        self.block * self.entries * 2 * self.lanes
+    }
+
+    /// Where the real part of an entry lies; the imaginary part is `lanes` further.
+    #[inline(always)]
+    pub fn position(self, place: Place, vector: usize, entry: usize) -> usize {
+        ((place.aggregate * self.block + vector) * self.entries + entry) * 2 * self.lanes + place.lane
+    }
+
+    /// Sets an entry among the numbers of one vector aggregate.
+    pub fn set<T: Real>(self, numbers: &mut [T], lane: usize, vector: usize, entry: usize, value: Complex64) {
+        let at = self.position(Place { aggregate: 0, lane }, vector, entry);
+        numbers[at] = T::narrow(value.re);
+        numbers[at + self.lanes] = T::narrow(value.im);
+    }
+}
+
+impl<T: Real> Coefficients<T> {
+    pub fn get(&self, place: Place, vector: usize, entry: usize) -> Complex64 {
+        let at = self.shape.position(place, vector, entry);
+        Complex64::new(self.data[at].widen(), self.data[at + self.shape.lanes].widen())
+    }
+}
+
+/// Groups of vectors on the sites of one parity.
+#[derive(Clone, Copy)]
+pub(super) struct Basis<'a, T: Real> {
+    pub isa: Isa,
+    pub members: &'a Members,
+    pub groups: &'a [Group<T>],
+}
+
+impl<T: Real> Basis<'_, T> {
+    pub fn zero_coefficients(&self, block: usize) -> Coefficients<T> {
+        let shape = Shape { block, entries: 2 * GROUP * self.groups.len(), lanes: self.isa.lanes::<T>() };
+        Coefficients { data: Buffer::zeros(self.members.rows.len() * shape.len()), shape }
+    }
+
+    /// The real numbers of a fine vector.
+    pub fn vector_len(&self) -> usize {
+        self.members.sites.len() * self.site_len()
+    }
+
+    fn site_len(&self) -> usize {
+        SPINOR * self.isa.lanes::<T>()
+    }
+
+    /// These vectors, each times its factor, as a group for such a basis.
+    pub fn group_of(&self, vectors: &[Buffer<T>], factors: [f64; GROUP]) -> Group<T> {
+        let mut group = Buffer::zeros(GROUP * self.vector_len());
+        threads::for_each_chunk(&mut group, ROWS_PER_TASK * GROUP * self.site_len(), |task, rows| {
+            let sites = &self.members.sites[task * ROWS_PER_TASK..];
+            T::dispatch(self.isa, Storing { vectors, factors, sites, rows });
+        });
+        group
+    }
+
+    /// sums += P† x, over the vector sites that are `wanted`.
+    pub fn add_overlaps(&self, x: &[&[T]], wanted: impl Fn(usize) -> bool + Sync, sums: &mut Coefficients<T>) {
+        let sites = &self.members.sites;
+        threads::for_each_chunk(&mut sums.data, sums.shape.len(), |aggregate, sums| {
+            let rows: Vec<usize> = self.members.rows[aggregate].clone().filter(|&row| wanted(sites[row])).collect();
+            T::dispatch(self.isa, Overlaps { groups: self.groups, rows: &rows, sites, x, sums });
+        });
+    }
+
+    /// y = P c.
+    pub fn combine(&self, coefficients: &Coefficients<T>, y: &mut [&mut [T]]) {
+        let mut by_row: Vec<Vec<&mut [T]>> = y.iter_mut().map(|y| self.sites_by_row(y)).collect();
+        let mut by_row: Vec<&mut [&mut [T]]> = by_row.iter_mut().map(Vec::as_mut_slice).collect();
+        threads::for_each_chunk_of_all(&mut by_row, ROWS_PER_TASK, |task, y| {
+            let first = task * ROWS_PER_TASK;
+            let owners = &self.members.owners[first..];
+            T::dispatch(self.isa, Combinations { groups: self.groups, first, owners, coefficients, y });
+        });
+    }
+
+    /// Sets `y` to the columns of P that the group of this number makes: the two chiral parts of each member.
+    pub fn columns(&self, group: usize, y: &mut [&mut [T]]) {
+        self.sums_of_columns(group, 1, y);
+    }
+
+    /// Sets `y` to the members of the group of this number.
+    pub fn vectors(&self, group: usize, y: &mut [&mut [T]]) {
+        self.sums_of_columns(group, 2, y);
+    }
+
+    /// Each of `y` takes so many consecutive columns.
+    fn sums_of_columns(&self, group: usize, columns: usize, y: &mut [&mut [T]]) {
+        let own = Basis { groups: &self.groups[group..=group], ..*self };
+        let mut ones = own.zero_coefficients(y.len());
+        let Shape { block, entries, lanes } = ones.shape;
+        for (number, vector) in ones.data.chunks_mut(2 * entries * lanes).enumerate() {
+            let chosen = vector.chunks_mut(2 * lanes).skip(number % block * columns).take(columns);
+            chosen.for_each(|entry| entry[..lanes].fill(T::one()));
+        }
+        own.combine(&ones, y);
+    }
+
+    fn sites_by_row<'y>(&self, y: &'y mut [T]) -> Vec<&'y mut [T]> {
+        let mut sites: Vec<&mut [T]> = y.chunks_mut(self.site_len()).collect();
+        self.members.sites.iter().map(|&site| std::mem::take(&mut sites[site])).collect()
+    }
+}
+
+struct Storing<'a, T: Real> {
+    vectors: &'a [Buffer<T>],
+    factors: [f64; GROUP],
+    sites: &'a [usize],
+    rows: &'a mut [T::Compact],
+}
+
+impl<T: Real> Kernel<T> for Storing<'_, T> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes<T>>(self, simd: L) {
+        let rows: &mut [Row<T, L>] = cast_slice_mut(self.rows);
+        for (member, (vector, factor)) in self.vectors.iter().zip(self.factors).enumerate() {
+            let vector: &[Spinor<L::Vector>] = cast_slice(vector);
+            let factor = simd.splat(T::narrow(factor));
+            for (row, &site) in rows.iter_mut().zip(self.sites) {
+                for (chirality, components) in row.iter_mut().enumerate() {
+                    for (i, members) in components.iter_mut().enumerate() {
+                        let [re, im]: Complex<_> = simd.scale(factor, chiral_part(simd, chirality, i, &vector[site]));
+                        members[member] = [T::Compact::round(simd, re), T::Compact::round(simd, im)];
+                    }
+                }
+            }
+        }
+    }
+}
