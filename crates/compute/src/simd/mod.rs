@@ -148,9 +148,17 @@ pub trait Lanes<T: Real>: Copy {
     }
 }
 
-/// Asks for the cache line at `address`. Only a hint: it does nothing where no such instruction is known.
+/// Asks for the cache lines of so many items from `start` on, which may be any address. Only a hint: it does nothing
+/// where no such instruction is known.
 #[inline(always)]
-pub fn prefetch(address: *const u8) {
+pub fn prefetch<A>(start: *const A, items: usize) {
+    for line in 0..(items * size_of::<A>()).div_ceil(CACHE_LINE) {
+        prefetch_line(start.cast::<u8>().wrapping_add(CACHE_LINE * line));
+    }
+}
+
+#[inline(always)]
+fn prefetch_line(address: *const u8) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch never faults, whatever the address, and SSE is part of x86-64.
     unsafe {
@@ -158,14 +166,6 @@ pub fn prefetch(address: *const u8) {
     }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = address;
-}
-
-/// The same for all cache lines of some items.
-#[inline(always)]
-pub fn prefetch_all<A>(items: &[A]) {
-    for line in 0..size_of_val(items).div_ceil(CACHE_LINE) {
-        prefetch(items.as_ptr().cast::<u8>().wrapping_add(CACHE_LINE * line));
-    }
 }
 
 /// Waits for this thread's [`Lanes::stream`] stores.

@@ -29,6 +29,17 @@ pub(super) fn storing_factors(norms: &[f64]) -> [f64; GROUP] {
     from_fn(|member| STORED_NORM / norms[member].max(1e-30))
 }
 
+/// These vectors, each times its factor, as a group.
+pub(super) fn group_of<T: Real>(isa: Isa, members: &Members, vectors: &[Buffer<T>], factors: [f64; GROUP]) -> Group<T> {
+    let row_len = GROUP * SPINOR * isa.lanes::<T>();
+    let mut group = Buffer::zeros(members.sites.len() * row_len);
+    threads::for_each_chunk(&mut group, ROWS_PER_TASK * row_len, |task, rows| {
+        let sites = &members.sites[task * ROWS_PER_TASK..];
+        T::dispatch(isa, Storing { vectors, factors, sites, rows });
+    });
+    group
+}
+
 /// A block of coarse vectors in the lanes of their aggregates: by vector aggregate, vector of the block, and entry.
 pub(super) struct Coefficients<T> {
     pub data: Buffer<T>,
@@ -84,23 +95,13 @@ impl<T: Real> Basis<'_, T> {
         Coefficients { data: Buffer::zeros(self.members.rows.len() * shape.len()), shape }
     }
 
-    /// The real numbers of a fine vector.
-    pub fn vector_len(&self) -> usize {
-        self.members.sites.len() * self.site_len()
+    /// As many zero fine vectors as a group has members.
+    pub fn zero_group(&self) -> Vec<Buffer<T>> {
+        (0..GROUP).map(|_| Buffer::zeros(self.members.sites.len() * self.site_len())).collect()
     }
 
     fn site_len(&self) -> usize {
         SPINOR * self.isa.lanes::<T>()
-    }
-
-    /// These vectors, each times its factor, as a group for such a basis.
-    pub fn group_of(&self, vectors: &[Buffer<T>], factors: [f64; GROUP]) -> Group<T> {
-        let mut group = Buffer::zeros(GROUP * self.vector_len());
-        threads::for_each_chunk(&mut group, ROWS_PER_TASK * GROUP * self.site_len(), |task, rows| {
-            let sites = &self.members.sites[task * ROWS_PER_TASK..];
-            T::dispatch(self.isa, Storing { vectors, factors, sites, rows });
-        });
-        group
     }
 
     /// sums += P† x, over the vector sites that are `wanted`.

@@ -179,9 +179,7 @@ impl<T: Real> SiteProduct<'_, '_, T> {
                     // Hidden from the optimiser, which would shuffle them out of registers instead of loading them.
                     let x_plus_y = black_box(&x_plus_y);
                     for (n, column) in columns.iter().enumerate() {
-                        for line in 0..size_of::<Tile<T::Compact>>() / 64 {
-                            prefetch(column.as_ptr().cast::<u8>().wrapping_add(LOOKAHEAD + 64 * line));
-                        }
+                        prefetch(std::ptr::from_ref(column).wrapping_byte_add(LOOKAHEAD), 1);
                         let a = T::Compact::load(simd, &column[0][part..]);
                         let b = T::Compact::load(simd, &column[1][part..]);
                         let a_plus_b = simd.add(a, b);

@@ -5,12 +5,13 @@
 //! P is stored in 16 bits unless `T` is `f64`. Nothing here needs another rank, except making it.
 
 use std::array::from_fn;
+use std::sync::Arc;
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use compute::{Buffer, Isa, Real, readable, threads, writable};
 
 use super::aggregates::{Aggregates, Place};
-use super::basis::{Basis, Coefficients, GROUP, Group, Shape, storing_factors};
+use super::basis::{Basis, Coefficients, GROUP, Group, Shape, group_of, storing_factors};
 use super::orthonormal;
 use super::sites::{CoarseVector, TILE, Tile};
 use crate::Parity::{self, Even, Odd};
@@ -21,7 +22,7 @@ const COARSE_SITES_PER_TASK: usize = 32;
 /// The prolongation of one Dirac operator's vectors.
 pub struct Prolongation<T: Real> {
     isa: Isa,
-    pub(super) aggregates: Aggregates,
+    pub(super) aggregates: Arc<Aggregates>,
     /// By parity.
     basis: [Vec<Group<T>>; 2],
     /// By group: the combinations of the basis that give back the near-null vectors.
@@ -41,16 +42,15 @@ impl<T: Precision> Prolongation<T> {
             dirac.continue_to_even(&readable(&odd), &mut writable(&mut even));
             Some([even, odd])
         };
-        Self::of_groups(dirac, coarse, std::iter::from_fn(next_group))
+        Self::of_groups(dirac, Arc::new(Aggregates::new(&dirac.hopping.layout, coarse)), std::iter::from_fn(next_group))
     }
 
     /// Collective: from groups of near-null vectors on both parities.
     pub(super) fn of_groups(
         dirac: &Dirac<T>,
-        coarse: &Lattice,
+        aggregates: Arc<Aggregates>,
         groups: impl Iterator<Item = [Vec<Buffer<T>>; 2]>,
     ) -> Self {
-        let aggregates = Aggregates::new(&dirac.hopping.layout, coarse);
         let mut this = Self { isa: dirac.isa(), aggregates, basis: Default::default(), originals: Vec::new() };
         let mut work = Parity::BOTH.map(|_| dirac.zero_block(GROUP));
         for original in groups {
@@ -63,9 +63,8 @@ impl<T: Precision> Prolongation<T> {
     }
 
     fn append(&mut self, halves: &[Vec<Buffer<T>>; 2], factors: [f64; GROUP]) {
-        for (parity, half) in halves.iter().enumerate() {
-            let empty = Basis { isa: self.isa, members: &self.aggregates.members[parity], groups: &[] };
-            self.basis[parity].push(empty.group_of(half, factors));
+        for ((basis, members), half) in self.basis.iter_mut().zip(&self.aggregates.members).zip(halves) {
+            basis.push(group_of(self.isa, members, half, factors));
         }
     }
 
@@ -105,18 +104,14 @@ impl<T: Precision> Prolongation<T> {
         self.basis[Even as usize].clear();
     }
 
-    /// The near-null vector of this number, as it was given but for the rounding of P.
-    pub fn near_null_vector(&self, number: usize) -> Buffer<T> {
-        let group = &self.originals[number / GROUP];
-        let basis = Basis { groups: &self.on(Odd).groups[..=number / GROUP], ..self.on(Odd) };
-        let mut single = basis.zero_coefficients(1);
-        let len = single.shape.len();
-        for (own, all) in single.data.chunks_mut(len).zip(group.data.chunks(GROUP * len)) {
-            own.copy_from_slice(&all[number % GROUP * len..][..len]);
-        }
-        let mut vector = Buffer::zeros(basis.vector_len());
-        basis.combine(&single, &mut [&mut vector]);
-        vector
+    /// The near-null vectors, as they were given but for the rounding of P. They are made a few at a time.
+    pub fn near_null_vectors(&self) -> impl Iterator<Item = Buffer<T>> {
+        self.originals.iter().enumerate().flat_map(|(number, group)| {
+            let basis = Basis { groups: &self.on(Odd).groups[..=number], ..self.on(Odd) };
+            let mut vectors = basis.zero_group();
+            basis.combine(group, &mut writable(&mut vectors));
+            vectors
+        })
     }
 
     /// P† v for each near-null vector v.

@@ -5,10 +5,12 @@
 //! of V U U†, the projections of test vectors onto that span. Unlike V U they are nearly smooth across aggregates, so
 //! they can be stored and cut up again like any near-null vectors. V†V is taken over the odd sites alone.
 
+use std::sync::Arc;
+
 use compute::{Buffer, Isa, Real, readable, threads, writable};
 
 use super::aggregates::{Aggregates, Place};
-use super::basis::{Basis, Coefficients, GROUP, Group, storing_factors};
+use super::basis::{Basis, Coefficients, GROUP, Group, group_of, storing_factors};
 use super::prolongation::Prolongation;
 use crate::Parity::{self, Even, Odd};
 use crate::{Complex64, Dirac, Lattice, Precision};
@@ -16,14 +18,15 @@ use crate::{Complex64, Dirac, Lattice, Precision};
 /// Odd vectors, held in 16 bits unless `T` is `f64`.
 pub struct TestVectors<T: Real> {
     isa: Isa,
-    aggregates: Aggregates,
+    aggregates: Arc<Aggregates>,
     groups: Vec<Group<T>>,
 }
 
 impl<T: Precision> TestVectors<T> {
     /// None yet, for the [`coarse_lattice`](super::coarse_lattice) of this operator's lanes.
     pub fn new(dirac: &Dirac<T>, coarse: &Lattice) -> Self {
-        Self { isa: dirac.isa(), aggregates: Aggregates::new(&dirac.hopping.layout, coarse), groups: Vec::new() }
+        let aggregates = Arc::new(Aggregates::new(&dirac.hopping.layout, coarse));
+        Self { isa: dirac.isa(), aggregates, groups: Vec::new() }
     }
 
     /// Collective: adds vectors, whose number is a multiple of four. Their norms do not matter.
@@ -31,7 +34,7 @@ impl<T: Precision> TestVectors<T> {
         assert!(vectors.len().is_multiple_of(GROUP), "a group of vectors is not full");
         for group in vectors.chunks(GROUP) {
             let factors = storing_factors(&dirac.norms(&readable(group)));
-            self.groups.push(self.on(Odd).group_of(group, factors));
+            self.groups.push(self.stored(Odd, group, factors));
         }
     }
 
@@ -56,7 +59,7 @@ impl<T: Precision> TestVectors<T> {
                 vectors
             })
         };
-        Prolongation::of_groups(dirac, &self.aggregates.coarse, even.into_iter().zip(odd).map(expanded))
+        Prolongation::of_groups(dirac, Arc::clone(&self.aggregates), even.into_iter().zip(odd).map(expanded))
     }
 
     /// The last `rank` columns of U U†, by group.
@@ -90,27 +93,27 @@ impl<T: Precision> TestVectors<T> {
     }
 
     fn combined(&self, parity: Parity, combinations: &[Coefficients<T>]) -> Vec<Group<T>> {
-        let mut vectors = self.zero_group();
+        let mut vectors = self.on(Odd).zero_group();
         let group = |combinations| {
             self.on(parity).combine(combinations, &mut writable(&mut vectors));
-            self.on(parity).group_of(&vectors, [1.0; GROUP])
+            self.stored(parity, &vectors, [1.0; GROUP])
         };
         combinations.iter().map(group).collect()
     }
 
     /// Collective: replaces each vector by its even sites.
     fn continue_to_even(&mut self, dirac: &Dirac<T>) {
-        let [mut odd, mut even] = [self.zero_group(), self.zero_group()];
+        let [mut odd, mut even] = [self.on(Odd).zero_group(), self.on(Odd).zero_group()];
         for group in 0..self.groups.len() {
             self.on(Odd).vectors(group, &mut writable(&mut odd));
             dirac.continue_to_even(&readable(&odd), &mut writable(&mut even));
-            self.groups[group] = self.on(Even).group_of(&even, [1.0; GROUP]);
+            self.groups[group] = self.stored(Even, &even, [1.0; GROUP]);
         }
     }
 
     /// Of each group with itself and all before it.
     fn overlaps(&self) -> Vec<Coefficients<T>> {
-        let mut vectors = self.zero_group();
+        let mut vectors = self.on(Odd).zero_group();
         let of_group = |group: usize| {
             let so_far = Basis { groups: &self.groups[..=group], ..self.on(Odd) };
             so_far.vectors(group, &mut writable(&mut vectors));
@@ -125,7 +128,7 @@ impl<T: Precision> TestVectors<T> {
         Basis { isa: self.isa, members: &self.aggregates.members[parity as usize], groups: &self.groups }
     }
 
-    fn zero_group(&self) -> Vec<Buffer<T>> {
-        (0..GROUP).map(|_| Buffer::zeros(self.on(Odd).vector_len())).collect()
+    fn stored(&self, parity: Parity, vectors: &[Buffer<T>], factors: [f64; GROUP]) -> Group<T> {
+        group_of(self.isa, &self.aggregates.members[parity as usize], vectors, factors)
     }
 }

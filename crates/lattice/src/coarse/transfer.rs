@@ -7,7 +7,7 @@ use std::array::from_fn;
 
 use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
 use compute::Real;
-use compute::simd::{Kernel, Lanes, MAX_BYTES, Storage, prefetch_all};
+use compute::simd::{Kernel, Lanes, MAX_BYTES, Storage, prefetch};
 
 use super::basis::{Coefficients, GROUP, Group, Shape};
 use crate::fields::algebra::{Algebra, Complex, Spinor};
@@ -106,7 +106,7 @@ fn split_chiralities<T: Real, L: Lanes<T>>(
     for (vector, input) in inputs.iter().enumerate() {
         let input: &[Spinor<L::Vector>] = cast_slice(input);
         for i in 0..CHIRAL {
-            prefetch_all(&input[later].as_flattened()[2 * i..][..2]);
+            prefetch(&input[later].as_flattened()[2 * i], 2);
             for (chirality, part) in parts.iter_mut().enumerate() {
                 part[i][vector] = chiral_part(simd, chirality, i, &input[site]);
             }
@@ -133,7 +133,7 @@ impl<T: Real, L: Lanes<T>> MemberRows<'_, T, L> {
         for (place, (&row, x)) in rows.iter().zip(x).enumerate() {
             let later = &group[ahead[place]][chirality].as_flattened()[first * CHIRAL..][..N * CHIRAL];
             for (i, members) in group[row][chirality].iter().enumerate() {
-                prefetch_all(&later[i * N..][..N]);
+                prefetch(&later[i * N], N);
                 for n in 0..N {
                     let column = simd.expanded::<T::Compact>(members[first + n]);
                     for (products, &x) in products.iter_mut().zip(&x[i]) {
@@ -185,9 +185,7 @@ impl<T: Real> Combinations<'_, '_, '_, T> {
                 for (chirality, parts) in parts.iter_mut().enumerate() {
                     for (first, parts) in (0..).step_by(N).zip(parts.as_chunks_mut::<N>().0) {
                         for y in y.iter() {
-                            prefetch_all(
-                                &cast_slice::<T, Complex<L::Vector>>(y[offset])[chirality * CHIRAL + first..][..N],
-                            );
+                            prefetch(&cast_slice::<T, Complex<L::Vector>>(y[offset])[chirality * CHIRAL + first], N);
                         }
                         *parts = combined::<T, L, N>(simd, &groups[..count], row, chirality, first, coefficients);
                     }
@@ -221,7 +219,7 @@ fn combined<T: Real, L: Lanes<T>, const N: usize>(
         let later = group[ahead][chirality][first..][..N].as_flattened();
         let components = &group[row][chirality][first..][..N];
         for member in 0..GROUP {
-            prefetch_all(&later[member * N..][..N]);
+            prefetch(&later[member * N], N);
             for n in 0..N {
                 let column = simd.expanded::<T::Compact>(components[n][member]);
                 for vector in 0..TOGETHER {

@@ -44,7 +44,7 @@ impl<L: Lanes<f64>> Part<L> {
             for link in links {
                 // The next site's links follow these in a folded field.
                 let next = std::ptr::from_ref(&link.0[i]).wrapping_add(3).cast::<u8>();
-                (0..6).for_each(|line| prefetch(next.wrapping_add(64 * line)));
+                prefetch(next, 6 * 64);
             }
             let row = colours!(j => self.entry(a, backward[0], i, j));
             let row = self.row_times(&row, b, backward[1]);

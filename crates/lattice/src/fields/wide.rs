@@ -158,7 +158,7 @@ impl<'a, const N: usize> Group<'a, N> {
             *matrix = &path(site).value()[n];
             // The next group lies this far on, in steps too long for the processor to foresee.
             let next = std::ptr::from_ref(*matrix).wrapping_add(2 * GROUP * N).cast::<u8>();
-            [0, 64, 128].into_iter().for_each(|offset| prefetch(next.wrapping_add(offset)));
+            prefetch(next, 3 * 64);
         }
         WideSu3::of(matrices)
     }

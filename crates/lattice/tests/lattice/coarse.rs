@@ -92,7 +92,7 @@ fn p_is_orthonormal_keeps_chirality_and_spans_the_near_null_vectors() {
         assert_equal(&case.restrict(&psi), &c);
         c.iter_mut().for_each(|half| half.iter_mut().skip(1).step_by(2).for_each(|x| *x = -*x));
         assert!(case.prolong(&c).distance(&times_gamma5(&psi)) < 1e-12 * psi.norm());
-        assert_equal(&Vec::from_iter((0..16).map(|j| case.p.near_null_vector(j))), &case.near_null);
+        assert_equal(&Vec::from_iter(case.p.near_null_vectors()), &case.near_null);
         let prolonged = |c| case.dirac.pack(&case.prolong(c), Odd);
         assert_equal(&Vec::from_iter(case.p.coarse_near_null_vectors().iter().map(prolonged)), &case.near_null);
     }

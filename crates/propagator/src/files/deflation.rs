@@ -26,7 +26,7 @@ pub fn write<T>(
     gauge: &GaugeField,
     action: &Action,
     summary: &Deflation,
-    vector: impl Fn(usize) -> Buffer<Spinor>,
+    vectors: impl Iterator<Item = Buffer<Spinor>>,
 ) -> Result<()> {
     let number = if size_of::<T>() == 4 { Number::F32_BIG } else { Number::F64_BIG };
     let lattice = gauge.lattice();
@@ -42,8 +42,8 @@ pub fn write<T>(
         lattice.world(),
         &header.inside(Element::new("deflationSpace")),
     )?;
-    for index in 0..summary.stored_vectors() {
-        write_spinor_field(&mut writer, &vector(index), number, &Element::new(kind).with("index", index))?;
+    for (index, vector) in vectors.take(summary.stored_vectors()).enumerate() {
+        write_spinor_field(&mut writer, &vector, number, &Element::new(kind).with("index", index))?;
     }
     Ok(writer.finish().commit()?)
 }

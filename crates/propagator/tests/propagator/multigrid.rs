@@ -114,10 +114,10 @@ fn cutting_down_keeps_what_most_test_vectors_share_and_not_the_last_ones() {
         TestVectors::new(&dirac, &coarse_lattice(gauge.lattice(), dirac.lanes(), dirac.action(), 4.0));
     test_vectors.extend(&dirac, &Vec::from_iter((0..16).map(disturbed)));
     let p = test_vectors.cut_down(&dirac, 8, |gram| krylov::dominant_projector(gram, 8));
-    for seed in 0..8 {
+    assert_eq!(p.vectors(), 8);
+    for (seed, kept) in (0..).zip(p.near_null_vectors()) {
         let common = random(seed);
         let mut rest = dirac.zeros();
-        let kept = p.near_null_vector(seed as usize);
         let norms = dirac.norms(&[&common, &kept]);
         (0..rest.len()).for_each(|i| rest[i] = common[i] / norms[0] - kept[i] / norms[1]);
         // Of the disturbance of 0.1, its chance overlap with the common vectors on a small aggregate is left.

@@ -10,7 +10,6 @@ use compute::simd::prefetch;
 use super::layout::{Neighbours, SPATIAL_HOPS};
 use crate::fields::algebra::{Half, Spinor};
 
-const LINE: usize = 64;
 /// How far ahead, in the order of work: all vectors of a site, then the next site.
 const DISTANCE: usize = 2;
 /// A lone vector has two of its own, and three pieces each of the links and of two fields of clover blocks.
@@ -84,20 +83,15 @@ impl<V> Lookahead<'_, V> {
     pub fn step(&self, step: usize) {
         let neighbour = |hop: usize| self.plan.input.wrapping_add(self.next.site[hop] as usize);
         if step == 0 {
-            ask(neighbour(6).cast::<Half<V>>());
-            ask(neighbour(7).cast::<Half<V>>().wrapping_add(1));
+            prefetch(neighbour(6).cast::<Half<V>>(), 1);
+            prefetch(neighbour(7).cast::<Half<V>>().wrapping_add(1), 1);
         } else if step == 1 {
-            ask(neighbour(4));
+            prefetch(neighbour(4), 1);
         }
         let first = (step + SPATIAL_HOPS - 2) % SPATIAL_HOPS;
         for number in [first, first + SPATIAL_HOPS] {
             let Some(stream) = self.plan.streams.get(number) else { break };
-            ask(stream.shifted(self.site, 0).start.cast::<Spinor<V>>());
+            prefetch(stream.shifted(self.site, 0).start.cast::<Spinor<V>>(), 1);
         }
     }
-}
-
-#[inline(always)]
-fn ask<A>(start: *const A) {
-    (0..size_of::<A>().div_ceil(LINE)).for_each(|line| prefetch(start.cast::<u8>().wrapping_add(line * LINE)));
 }

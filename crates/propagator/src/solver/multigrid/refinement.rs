@@ -31,18 +31,22 @@ pub fn refined_prolongation<T: Precision>(
     meter: &Meter<'_, '_>,
 ) -> Result<Prolongation<T>> {
     let first = Levels::new(dirac, compact, prolongation(dirac, filtered), meter)?;
-    let block = |start: usize| Vec::from_iter((start..start + SEEDS).map(|j| first.prolongation.near_null_vector(j)));
-    let starts = (0..shape.filtered_vectors()).step_by(SEEDS);
     let mut test_vectors = TestVectors::new(dirac, &coarse_lattice(dirac));
-    starts.clone().for_each(|start| test_vectors.extend(dirac, &block(start)));
-    for start in starts {
-        test_vectors.extend(dirac, &refined(dirac, &first, block(start), shape, meter)?);
+    blocks(&first.prolongation).for_each(|block| test_vectors.extend(dirac, &block));
+    for block in blocks(&first.prolongation) {
+        test_vectors.extend(dirac, &refined(dirac, &first, block, shape, meter)?);
     }
     drop(first);
     let prolongation = test_vectors.cut_down(dirac, shape.vectors, |gram| dominant_projector(gram, shape.vectors));
     // Each test vector is continued to the even sites.
     meter.advance(shape.filtered_vectors(), shape.cutting_cost())?;
     Ok(prolongation)
+}
+
+/// The near-null vectors of P, in blocks for the cycle.
+fn blocks<T: Precision>(prolongation: &Prolongation<T>) -> impl Iterator<Item = Vec<Buffer<T>>> {
+    let mut vectors = prolongation.near_null_vectors();
+    (0..prolongation.vectors() / SEEDS).map(move |_| vectors.by_ref().take(SEEDS).collect())
 }
 
 fn coarse_lattice<T: Precision>(dirac: &Dirac<T>) -> Lattice {

@@ -155,8 +155,8 @@ impl<T: Precision> Strategy for Deflated<T> {
 
     fn save(&self, path: &Path, gauge: &GaugeField) -> Result<()> {
         let summary = self.summary.as_ref().ok_or_else(|| no_space(path))?;
-        let vector = |index: usize| self.dirac.unpack_checkerboard(cast_slice(&self.pairs.vectors()[index]));
-        deflation::write::<T>(path, gauge, &self.settings.action, summary, vector)
+        let vectors = self.pairs.vectors().iter().map(|vector| self.dirac.unpack_checkerboard(cast_slice(vector)));
+        deflation::write::<T>(path, gauge, &self.settings.action, summary, vectors)
     }
 
     fn load(&mut self, stored: &Stored) -> Result<()> {

@@ -111,11 +111,11 @@ impl<T: Precision> Strategy for Multigrid<T> {
 
     fn save(&self, path: &Path, gauge: &GaugeField) -> Result<()> {
         let summary = self.summary.as_ref().ok_or_else(|| no_space(path))?;
-        let vector = |number: usize| match &self.levels {
-            Some(levels) => self.dirac.unpack_checkerboard(&levels.prolongation.near_null_vector(number)),
-            None => self.dirac.unpack_checkerboard(&self.loaded[number]),
-        };
-        deflation::write::<T>(path, gauge, &self.settings.action, summary, vector)
+        // Making the levels uses up the loaded vectors, so only one of the two has any.
+        let of_levels = self.levels.iter().flat_map(|levels| levels.prolongation.near_null_vectors());
+        let vectors =
+            of_levels.chain(self.loaded.iter().cloned()).map(|vector| self.dirac.unpack_checkerboard(&vector));
+        deflation::write::<T>(path, gauge, &self.settings.action, summary, vectors)
     }
 
     /// It takes no more vectors than its memory allows.
