@@ -100,10 +100,15 @@ impl<T: Precision> Dirac<T> {
 
     /// y = M x, or γ5 M x, on the whole lattice; `x` and `y` are an even vector followed by an odd one.
     pub fn apply_full(&self, x: &[T], y: &mut [T], gamma5: bool) {
+        self.add_full(x, 0.0, y, gamma5);
+    }
+
+    /// The same plus `of_y` · y.
+    pub(super) fn add_full(&self, x: &[T], of_y: f64, y: &mut [T], gamma5: bool) {
         let (x_even, x_odd) = x.split_at(self.vector_len());
         let (y_even, y_odd) = y.split_at_mut(self.vector_len());
         for (to, other, own, y) in [(Even, [x_odd], [x_even], y_even), (Odd, [x_even], [x_odd], y_odd)] {
-            self.hopping.run(Formula { gamma5, ..self.full_formula(to, &other, &own) }, &mut [y]);
+            self.hopping.run(Formula { gamma5, ..self.full_formula(to, &other, &own) }.plus_output(of_y), &mut [y]);
         }
     }
 

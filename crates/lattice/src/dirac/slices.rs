@@ -4,6 +4,7 @@ use compute::simd::MAX_BYTES;
 use compute::threads;
 
 use super::{Dirac, Precision};
+use crate::SpinorField;
 use crate::fields::norms::slice_norms;
 
 const MAX_LANES: usize = MAX_BYTES / 4;
@@ -36,6 +37,15 @@ impl<T: Precision> Dirac<T> {
             self.lattice().world().sum(&mut squares);
             squares
         })
+    }
+
+    /// Collective: the norm of each time slice of b − M x. With open boundaries, b must vanish on them.
+    #[doc(hidden)]
+    pub fn residual_slice_norms(&self, b: &SpinorField, x: &SpinorField) -> Vec<f64> {
+        let mut residual = self.pack_full(b);
+        self.add_full(&self.pack_full(x), -1.0, &mut residual, false);
+        let (even, odd) = residual.split_at(self.vector_len());
+        self.slice_norms(even).into_iter().zip(self.slice_norms(odd)).map(|(even, odd)| even.hypot(odd)).collect()
     }
 
     /// Multiplies each time slice of a vector by its factor.

@@ -66,9 +66,9 @@ impl Accuracy {
         Some(Tail { mask, norm, needed_fall: NEARLY_MISSED * least_allowed / norm })
     }
 
-    /// Collective: judges x as a solution of M x = b, for one matvec.
-    pub fn judge(&self, dirac: &Dirac<f64>, b: &SpinorField, x: &SpinorField) -> Verdict {
-        let norms = SliceNorms { b: &b.slice_norms(), x: &x.slice_norms(), r: &dirac.apply(x).slice_distances(b) };
+    /// Collective: judges x as a solution of M x = b, for one matvec. `b_norms` are those of its time slices.
+    pub fn judge(&self, dirac: &Dirac<f64>, b: &SpinorField, b_norms: &[f64], x: &SpinorField) -> Verdict {
+        let norms = SliceNorms { b: b_norms, x: &x.slice_norms(), r: &dirac.residual_slice_norms(b, x) };
         let source_norm = total_norm(norms.b).max(f64::MIN_POSITIVE);
         let residual = (total_norm(norms.r) / source_norm).min(f64::MAX);
         let slice_residual = Resolution::double(&self.action, source_norm).worst_ratio(&norms, self.slice_tolerance);

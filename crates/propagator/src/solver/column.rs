@@ -5,6 +5,7 @@
 
 use bytemuck::{cast_slice, cast_slice_mut};
 use compute::threads;
+use lattice::internal::total_norm;
 use lattice::{Buffer, Dirac, Parity, Real, SpinorField};
 
 use super::accuracy::{Accuracy, MARGIN, Tail, Verdict, masked_norm};
@@ -54,6 +55,8 @@ pub struct Column {
     /// Among all that the solver is given.
     pub number: usize,
     source: Sparse,
+    /// Its norm on each time slice.
+    source_norms: Vec<f64>,
     accuracy: Accuracy,
     /// The power of two by which b and x are multiplied here, so that their squares stay in range.
     scale: f64,
@@ -91,22 +94,25 @@ impl Column {
         method: &'static str,
     ) -> Self {
         let RightHandSide { source, guess } = side;
-        let norm = source.norm().max(f64::MIN_POSITIVE);
+        let source_norms = source.slice_norms();
+        let norm = total_norm(&source_norms).max(f64::MIN_POSITIVE);
         let scale = if (1e-9..1e9).contains(&norm) { 1.0 } else { (-norm.log2().round()).exp2() };
         let mut work = dirac.even_odd_source(&source);
         let sparse_source = Sparse::new(cast_slice(source.sites()));
         drop(source);
         rescale(&mut work, scale);
         let b = Sparse::new(&work);
-        let residual = dirac.norms(&[&work])[0] / (scale * norm);
+        let b_norms = dirac.slice_norms(&work);
+        let residual = total_norm(&b_norms) / (scale * norm);
         let mut column = Self {
             number,
             source: sparse_source,
+            source_norms,
             accuracy,
             scale,
             source_norm: scale * norm,
             b,
-            b_norms: dirac.slice_norms(&work),
+            b_norms,
             x: dirac.zeros(),
             work,
             residual,
@@ -225,14 +231,14 @@ impl Column {
 
     /// Collective: the solution on all sites, and its record with the residuals of the full system.
     pub fn finish(self, dirac: &Dirac<f64>) -> Solved {
-        let Self { source: sparse_source, accuracy, scale, b, mut x, work, method, history, .. } = self;
+        let Self { source: sparse_source, source_norms, accuracy, scale, b, mut x, work, method, history, .. } = self;
         drop((b, work));
         let mut source = SpinorField::zeros(dirac.lattice());
         sparse_source.add_to(1.0, cast_slice_mut(source.sites_mut()));
         rescale(&mut x, scale.recip());
         let solution = dirac.full_solution(&source, &x);
         drop(x);
-        let Verdict { residual, slice_residual, converged } = accuracy.judge(dirac, &source, &solution);
+        let Verdict { residual, slice_residual, converged } = accuracy.judge(dirac, &source, &source_norms, &solution);
         // Forming b and the even sites are half a matvec each, and the check is one.
         let matvecs = self.matvecs + 2;
         let history = thinned(history, matvecs, residual);

@@ -189,7 +189,8 @@ impl<'g> Solver<'g> {
     /// verdict by that of this solver's tolerances.
     pub fn judge(&self, b: &SpinorField, x: &SpinorField, record: &mut Solve) -> Result<()> {
         self.check_lattice([b, x].into_iter())?;
-        let verdict = self.corrections.accuracy().judge(&self.corrections.operators.double, b, x);
+        self.check_boundary(b)?;
+        let verdict = self.corrections.accuracy().judge(&self.corrections.operators.double, b, &b.slice_norms(), x);
         record.residual = verdict.residual;
         record.slice_residual = Some(verdict.slice_residual);
         record.converged = verdict.converged;
