@@ -42,12 +42,21 @@ impl<T: Real + Compiled<S>, S: Storage<T>> Dirac<T, S> {
 
     /// Collective: stores each x in a unit of its own, with room to grow by a factor `growth`. Returns the units.
     pub fn store(&self, x: &[&[T]], growth: f64, stored: &mut [Buffer<S>]) -> Vec<f64> {
-        let unit = |norm: f64| (norm.max(1e-30) * growth / LARGEST_NORM).log2().ceil().exp2();
-        let units: Vec<f64> = self.norms(x).into_iter().map(unit).collect();
-        for ((x, stored), unit) in x.iter().zip(stored).zip(&units) {
+        let units = self.units(&self.norms(x), growth);
+        self.store_in(&units, x, stored);
+        units
+    }
+
+    /// The powers of two in which vectors of these norms have room to grow by a factor `growth`.
+    pub fn units(&self, norms: &[f64], growth: f64) -> Vec<f64> {
+        norms.iter().map(|norm| (norm.max(1e-30) * growth / LARGEST_NORM).log2().ceil().exp2()).collect()
+    }
+
+    /// Stores each x in its unit.
+    pub fn store_in(&self, units: &[f64], x: &[&[T]], stored: &mut [Buffer<S>]) {
+        for ((x, stored), unit) in x.iter().zip(stored).zip(units) {
             storage::convert::<T, T, S>(self.isa(), stored, 0.0, unit.recip(), x);
         }
-        units
     }
 
     /// y = `unit` · `stored` + `of_y` · y.

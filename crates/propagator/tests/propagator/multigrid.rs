@@ -1,5 +1,6 @@
 //! Multigrid: its convergence, its sizes, and its set-up's way through files.
 
+use std::array::from_fn;
 use std::ops::ControlFlow;
 
 use compute::{readable, writable};
@@ -49,6 +50,29 @@ fn few_outer_steps_from_heavy_to_critical_quarks_and_the_same_bits_for_any_threa
             assert!(space == space_again && solved.iter().zip(&again).all(|(a, b)| a.0.sites() == b.0.sites()));
         }
     }
+}
+
+#[test]
+fn a_source_on_a_nearly_zero_mode_is_divided_by_its_eigenvalue() {
+    // A gauge transform of the free field has twelve modes of eigenvalue m, and e is then 1/m times as large as r.
+    let random = thermal_field("8x8x8x8");
+    let region = random.lattice().region();
+    let rotation = |site: usize| random.links()[site][0];
+    let gauge = GaugeField::from_fn(random.lattice(), |site| {
+        from_fn(|mu| {
+            let ahead = from_fn(|nu| (region.coords(site)[nu] + usize::from(nu == mu)) % 8);
+            rotation(site) * rotation(region.index(ahead).unwrap()).adjoint()
+        })
+    });
+    let mut action = Action::from_mass(1e-3);
+    action.boundary = [0.0; 4];
+    let b = SpinorField::from_fn(gauge.lattice(), |site| [rotation(site).apply(&[1.0.into(); 3]); 4]);
+    let mut solver = solver(&gauge, &action, 12);
+    let (x, record) = solver.solve([b.clone()]).unwrap().remove(0);
+    let expected =
+        SpinorField::from_fn(gauge.lattice(), |site| b.sites()[site].map(|spin| spin.map(|z| z / action.mass)));
+    assert!(x.distance(&expected) < 1e-9 * expected.norm());
+    assert!(record.converged && record.method == "multigrid", "{record:?}");
 }
 
 #[test]

@@ -15,7 +15,7 @@ use crate::solver::column::add_scaled;
 use crate::solver::preconditioner::preconditioner;
 
 /// The smoother leaves about as much of the error, so a better coarse solution would be wasted.
-const TOLERANCE: f64 = 0.25;
+const TOLERANCE: f64 = 0.3;
 const MAX_STEPS: usize = 40;
 
 pub struct CoarseSolver<T: Precision> {

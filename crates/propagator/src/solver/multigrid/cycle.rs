@@ -5,12 +5,11 @@
 //! ```
 //!
 //! The coarse level removes the error in the low modes, and the *smoother* p the rest. It is one fixed GMRES polynomial
-//! in B = A⁻¹ γ5 Q, and runs in 16 bits. e is far larger than r, so r − Q e is formed in the full precision.
+//! in B = A⁻¹ γ5 Q. It runs in 16 bits, unless e is so much larger than r that rounding would swamp r − Q e.
 
 use std::sync::Arc;
 
 use bytemuck::cast_slice;
-use compute::{readable, writable};
 use krylov::dirac::{DiracOperator, Form};
 use krylov::{DeflationSpace, Options, Polynomial, Problem, Solution};
 use lattice::coarse::{CoarseMatrix, Prolongation, box_counts};
@@ -27,11 +26,14 @@ use crate::solver::preconditioner::preconditioner;
 
 /// 1 over about the centre of the spectrum of B. It only conditions the polynomial's basis.
 const RELAXATION: f64 = 1.2;
+/// Up to this ‖d e‖/‖r‖, with d the diagonal of M, 16 bits add less to the residual than the smoother leaves of it.
+const COMPACT_GAIN: f64 = 256.0;
 
 /// The levels below the fine one. All methods are collective.
 pub struct Levels<T: Precision> {
     dirac: Arc<Dirac<T>>,
-    evaluator: Evaluator<T>,
+    /// The same in 16 bits, until they have failed.
+    compact: Option<Arc<Dirac<T, T::Compact>>>,
     pub prolongation: Prolongation<T>,
     coarse: CoarseSolver<T>,
     smoother: Polynomial,
@@ -53,7 +55,7 @@ impl<T: Precision> Levels<T> {
         meter.advance(4 * vectors, 0.6 * shape::projection_cost(vectors))?;
         let mut levels = Self {
             dirac: Arc::clone(dirac),
-            evaluator: Evaluator::Compact(Arc::clone(compact)),
+            compact: Some(Arc::clone(compact)),
             prolongation,
             coarse: CoarseSolver::new(matrix),
             smoother: Polynomial::neumann(1, RELAXATION),
@@ -67,7 +69,9 @@ impl<T: Precision> Levels<T> {
     fn fitted_smoother(&self) -> Result<Polynomial> {
         let [mut r, mut e, mut left] = std::array::from_fn(|_| self.dirac.zeros());
         self.dirac.randomize(0, Parity::Odd, &mut r);
-        self.correct_coarsely(&[&r], &mut [&mut e], &mut [&mut left])?;
+        self.correct_coarsely(&[&r], &mut [&mut e])?;
+        self.dirac.jacobi_source(1.0, &[&r], &mut [&mut left]);
+        self.dirac.add_jacobi(Weights { product: -1.0, x: 0.0, y: 1.0 }, &[&e], &mut [&mut left]);
         let jacobi = DiracOperator::new(&self.dirac, Form::Jacobi);
         Ok(Polynomial::gmres(&jacobi, cast_slice(&left), shape::SMOOTHER_DEGREE, RELAXATION)?)
     }
@@ -93,11 +97,7 @@ impl<T: Precision> Levels<T> {
 
     /// Smooths in the full precision from now on. Says whether that is a change.
     pub fn leave_compact_storage(&mut self) -> bool {
-        let is_compact = matches!(self.evaluator, Evaluator::Compact(_)) && size_of::<T::Compact>() < size_of::<T>();
-        if is_compact {
-            self.evaluator = Evaluator::Exact(Box::new(self.dirac.stored_as()));
-        }
-        is_compact
+        size_of::<T::Compact>() < size_of::<T>() && self.compact.take().is_some()
     }
 
     /// Q x = b by flexible GCR around the cycle.
@@ -110,26 +110,29 @@ impl<T: Precision> Levels<T> {
 
     /// The map from r to z, for blocks of up to so many vectors.
     pub fn cycle(&self, block: usize) -> impl FnMut(&[&[T]], &mut [&mut [T]]) {
-        let mut left = self.dirac.zero_block(block);
-        let mut smooth = self.evaluator.of(&self.smoother, block);
+        let mut compact = self.compact.as_deref().map(|dirac| Evaluator::new(dirac, &self.smoother, block));
+        let most_gain = COMPACT_GAIN / self.dirac.action().diagonal().abs();
         move |r, z| {
-            let left = &mut left[..r.len()];
-            match self.correct_coarsely(r, z, &mut writable(left)) {
-                Ok(()) => smooth(&readable(left), 1.0, z),
+            if self.correct_coarsely(r, z).is_err() {
                 // A correction of zero ends the round, and its column goes on by other means.
-                Err(_) => z.iter_mut().for_each(|z| z.fill(T::zero())),
+                return z.iter_mut().for_each(|z| z.fill(T::zero()));
+            }
+            let both: Vec<&[T]> = r.iter().copied().chain(z.iter().map(|e| &**e)).collect();
+            let norms = self.dirac.norms(&both);
+            let pairs = || norms.iter().zip(&norms[r.len()..]);
+            let bounds: Vec<f64> = pairs().map(|(r, &e)| r.max(e)).collect();
+            match compact.as_mut().filter(|_| pairs().all(|(r, &e)| e <= most_gain * r)) {
+                Some(compact) => compact.smooth(r, &bounds, z),
+                None => Evaluator::new(&*self.dirac, &self.smoother, r.len()).smooth(r, &bounds, z),
             }
         }
     }
 
-    /// e = P_o H⁻¹ P_o† r, and `left` = A⁻¹ γ5 (r − Q e).
-    fn correct_coarsely(&self, r: &[&[T]], e: &mut [&mut [T]], left: &mut [&mut [T]]) -> Result<()> {
+    /// e = P_o H⁻¹ P_o† r.
+    fn correct_coarsely(&self, r: &[&[T]], e: &mut [&mut [T]]) -> Result<()> {
         let mut coarse = self.prolongation.restrict(Parity::Odd, r);
         self.coarse.solve(&mut coarse)?;
         self.prolongation.prolong(Parity::Odd, &coarse, e);
-        self.dirac.jacobi_source(1.0, r, left);
-        let e: Vec<&[T]> = e.iter().map(|e| &**e).collect();
-        self.dirac.add_jacobi(Weights { product: -1.0, x: 0.0, y: 1.0 }, &e, left);
         Ok(())
     }
 }

@@ -143,8 +143,8 @@ impl Shape {
     pub fn footprint(&self, block: usize) -> Footprint {
         let compact = self.compactness;
         let vectors = self.vectors as f64;
-        // GCR's vectors, the right-hand side, one each for the cycle and the kernel, and three for the smoother.
-        let per_column = (2 * DIRECTIONS + 7) as f64 + 3.0 * compact;
+        // GCR's vectors, the right-hand side, the kernel's one, and the smoother's: three compact, and at times two not.
+        let per_column = (2 * DIRECTIONS + 8) as f64 + 3.0 * compact;
         // A fine vector has six complex numbers for each site. A coarse site has ten blocks, and one of the third level.
         let coarse_matrix = 11.0 * compact * self.block_entries() / self.aggregate / 6.0;
         let coarse_vectors = (block * (2 * COARSE_DIRECTIONS + 12)) as f64 * vectors / self.aggregate / 6.0;

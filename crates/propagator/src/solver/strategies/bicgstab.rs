@@ -55,7 +55,7 @@ pub struct Bicgstab<T: Precision> {
     relaxation: Option<f64>,
     terms: usize,
     /// Set while the polynomial is a preconditioner in 16 bits.
-    compact: Option<(Polynomial, Evaluator<T>)>,
+    compact: Option<(Polynomial, Dirac<T, T::Compact>)>,
     is_nearly_critical: bool,
 }
 
@@ -99,8 +99,8 @@ impl<T: Precision> Bicgstab<T> {
             self.dirac.add_jacobi_in_place(Weights { product: relaxation, x: 0.0, y: 0.0 }, &[x], &mut [y]);
         });
         let height_squared = radius - 1.0;
-        // So few steps see half of it, where the spectrum is a disc. Twice this much flattening can stall BiCGStab.
-        (1.2 * (0.5 - height_squared)).clamp(0.0, 0.2).sqrt()
+        // So few steps see half of it, where the spectrum is a disc. Half as much flattening again can stall BiCGStab.
+        (1.6 * (0.5 - height_squared)).clamp(0.0, 0.26).sqrt()
     }
 }
 
@@ -122,7 +122,7 @@ impl<T: Precision> Strategy for Bicgstab<T> {
             return Ok(2 * POWER_STEPS);
         }
         let polynomial = Polynomial::for_ellipse(COMPACT_TERMS, relaxation, self.focus(relaxation));
-        self.compact = Some((polynomial, Evaluator::Compact(Arc::new(self.dirac.stored_as()))));
+        self.compact = Some((polynomial, self.dirac.stored_as()));
         Ok(3 * POWER_STEPS)
     }
 
@@ -136,12 +136,12 @@ impl<T: Precision> Strategy for Bicgstab<T> {
         for r in &mut sides {
             dirac.jacobi_source(if self.compact.is_some() { 1.0 } else { relaxation }, &[&r.clone()], &mut [r]);
         }
-        if let Some((polynomial, evaluator)) = &self.compact {
+        if let Some((polynomial, compact)) = &self.compact {
             let cost = Cost { per_product: COMPACT_TERMS, finishing: 0 };
             let mut options = round.options::<T>(cost);
             options.max_matvecs = options.max_matvecs.map(|products| products.min(LONG_ROUND));
-            let mut evaluate = evaluator.of(polynomial, sides.len());
-            let p = preconditioner(dirac.vector_len(), move |r, z| evaluate(r, 0.0, z));
+            let mut evaluator = Evaluator::new(compact, polynomial, sides.len());
+            let p = preconditioner(dirac.vector_len(), move |r, z| evaluator.apply(r, z));
             let solution = krylov::bicgstab(&jacobi, round.problem(&sides, cost).preconditioned_by(&p), &options)?;
             drop((p, sides));
             round.propose(dirac, &solutions(&solution), &solution, cost);
