@@ -147,7 +147,9 @@ pub(crate) fn open_systems<'s, 'b, T: Real>(
 
 /// The estimated residual norm at which a round ends.
 pub(crate) fn goal<T: Real>(run: &Run<'_, '_, T>, system: &System<'_, T>, is_deflated: bool) -> f64 {
-    let Some(target) = Some(run.options.tolerance).filter(|&target| system.residual > 10.0 * target) else {
+    let Some(target) =
+        Some(run.options.tolerance).filter(|&target| !run.options.check || system.residual > 10.0 * target)
+    else {
         // Most likely an estimate met the tolerance and the true residual just missed it: leave more room.
         return 0.3 * run.options.tolerance * system.b_norm;
     };

@@ -5,7 +5,8 @@
 //! α = wᴴr/‖w‖²;    x += α z;    r −= α w
 //! ```
 //!
-//! Nothing is assumed of M, so it may differ from step to step.
+//! Nothing is assumed of M, so it may differ from step to step. A step that gains nothing would be repeated for ever, so
+//! the next takes z = M w instead, as GMRES does (Jiránek and Rozložník).
 
 use std::collections::VecDeque;
 
@@ -19,9 +20,11 @@ use crate::lockstep::{self, Active, Recurrence};
 use crate::{Error, Operator, Options, Problem, Solution, least_squares};
 
 const ONE: Complex64 = Complex64::ONE;
+/// A step that leaves more of the residual than this has stagnated.
+const STAGNATION: f64 = 0.9;
 
-/// Flexible GCR, for any A and any [preconditioner](Problem::preconditioned_by). Its residual never rises, but it can
-/// stall unless the preconditioned operator is positive. It holds 2 [`Options::directions`] + 4 vectors for each
+/// Flexible GCR, for any A and any [preconditioner](Problem::preconditioned_by). Its residual never rises, but with
+/// too few directions it can stall unless the preconditioned operator is positive. It holds 2 [`Options::directions`] + 4 vectors for each
 /// system in lockstep.
 pub fn gcr<A: Operator + ?Sized>(
     a: &A,
@@ -55,6 +58,7 @@ struct Gcr<T> {
     most_kept: usize,
     beta: Vec<Complex64>,
     alpha: Complex64,
+    has_stagnated: bool,
 }
 
 impl<T: Real> Recurrence<T> for Gcr<T> {
@@ -63,12 +67,20 @@ impl<T: Real> Recurrence<T> for Gcr<T> {
 
     fn start(space: &Space<'_, T>, r: Buffer<T>, _: f64, options: &Options) -> Self {
         let new = Direction::zeros(space);
-        Self { r, new, kept: VecDeque::new(), most_kept: options.directions, beta: Vec::new(), alpha: Complex64::ZERO }
+        Self {
+            r,
+            new,
+            kept: VecDeque::new(),
+            most_kept: options.directions,
+            beta: Vec::new(),
+            alpha: Complex64::ZERO,
+            has_stagnated: false,
+        }
     }
 
     fn step(space: &Space<'_, T>, systems: &mut [Active<'_, '_, T, Self>]) {
-        systems.iter_mut().for_each(|a| a.state.keep_last_direction(space));
-        space.precondition(systems.iter_mut().map(|a| (&a.state.r[..], &mut a.state.new.z[..])));
+        systems.iter_mut().for_each(|a| a.state.keep_last_direction(space, a.norm));
+        space.precondition(systems.iter_mut().map(|a| a.state.input_and_output()));
         space.apply(systems.iter_mut().map(|a| (&a.state.new.z[..], &mut a.state.new.w[..])));
         project(space, systems);
         space.reduce_each(
@@ -102,19 +114,35 @@ impl<T: Real> Recurrence<T> for Gcr<T> {
                     [dot(r, r)]
                 })
             },
-            |a, [square]| a.norm = square.sqrt(),
+            |a, [square]| {
+                a.state.has_stagnated = square.sqrt() > STAGNATION * a.norm;
+                a.norm = square.sqrt();
+            },
         );
     }
 }
 
 impl<T: Real> Gcr<T> {
     /// Frees `new` for the next direction, with the memory of the oldest if that must go.
-    fn keep_last_direction(&mut self, space: &Space<'_, T>) {
+    fn keep_last_direction(&mut self, space: &Space<'_, T>, residual_norm: f64) {
         if self.new.square > 0.0 {
+            if self.has_stagnated {
+                // Each w that is made from the last is smaller, and they would underflow.
+                let factor = residual_norm / self.new.square.sqrt();
+                space.scale(&mut self.new.w, factor);
+                space.scale(&mut self.new.z, factor);
+                self.new.square = residual_norm * residual_norm;
+            }
             let oldest = (self.kept.len() == self.most_kept).then(|| self.kept.pop_front()).flatten();
             let last = std::mem::replace(&mut self.new, oldest.unwrap_or_else(|| Direction::zeros(space)));
             self.kept.push_back(last);
         }
+    }
+
+    /// The preconditioner's input and output.
+    fn input_and_output(&mut self) -> (&[T], &mut [T]) {
+        let last = self.kept.back().filter(|_| self.has_stagnated);
+        (last.map_or(&self.r, |last| &last.w), &mut self.new.z)
     }
 }
 

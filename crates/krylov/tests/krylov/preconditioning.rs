@@ -142,3 +142,18 @@ fn ritz_pairs_of_filtered_vectors_are_the_low_pairs() {
     assert_eq!(pairs.len(), 3);
     assert!((0..3).all(|i| (pairs.values()[i] - low[i]).abs() < 1e-12 && pairs.residuals()[i] < 1e-10));
 }
+
+#[test]
+fn gcr_goes_on_after_steps_that_gain_nothing() {
+    // No residual of a cyclic shift falls before the last step. The factor would make unscaled directions underflow.
+    const ORDER: usize = 30;
+    let shift =
+        krylov::from_fn(ORDER, |x: &[f32], y: &mut [f32]| (0..ORDER).for_each(|i| y[(i + 1) % ORDER] = x[i] / 16.0));
+    let mut b = [0.0; ORDER];
+    b[0] = 1.0;
+    let mut options = Options::default().with_tolerance(1e-5);
+    options.directions = ORDER;
+    let solution = krylov::gcr(&shift, Problem::new(&b), &options).unwrap();
+    assert!(solution.converged() && solution.columns[0].matvecs == ORDER);
+    assert!((solution.columns[0].x[ORDER - 1] - 16.0).abs() < 1e-4);
+}
