@@ -56,7 +56,7 @@ impl Resources {
         options.validate()?;
         let demand = Demand { lattice, action, options, columns };
         let allowed = options.memory.unwrap_or_else(|| Bytes::available(lattice.world()));
-        let (kind, sizes) = match options.method {
+        let (kind, mut sizes) = match options.method {
             Method::Auto => demand.fit_auto(allowed)?,
             method => {
                 let sizes = if method == Method::Multigrid {
@@ -69,6 +69,10 @@ impl Resources {
         };
         let peak = demand.peaks(kind, sizes).highest();
         let slack = demand.slack(kind, peak, allowed);
+        if let Some(shape) = &mut sizes.multigrid {
+            let spare = allowed.0.saturating_sub(peak.0 + slack.0);
+            shape.spare_vectors = spare / (demand.vector() * lattice.region().volume());
+        }
         Ok(Self {
             block: sizes.block,
             basis: (sizes.keep > 0).then_some((sizes.basis, sizes.keep)),

@@ -9,14 +9,13 @@ use lattice::{Parity, Precision};
 use num_complex::Complex;
 
 use super::operators::CoarseOperator;
-use super::shape::COARSE_DIRECTIONS;
+use super::shape::Recurrences;
 use crate::Result;
 use crate::solver::column::add_scaled;
 use crate::solver::preconditioner::preconditioner;
 
 /// The smoother leaves about as much of the error, so a better coarse solution would be wasted.
-const TOLERANCE: f64 = 0.3;
-const MAX_STEPS: usize = 40;
+const TOLERANCE: f64 = 0.15;
 
 pub struct CoarseSolver<T: Precision> {
     pub matrix: CoarseMatrix<T>,
@@ -30,7 +29,7 @@ impl<T: Precision> CoarseSolver<T> {
     }
 
     /// Collective: replaces each b by x.
-    pub fn solve(&self, b: &mut [CoarseVector<T>]) -> Result<()> {
+    pub fn solve(&self, b: &mut [CoarseVector<T>], recurrences: Recurrences) -> Result<()> {
         let matrix = &self.matrix;
         let mut low_parts = matrix.zeros(b.len());
         let preconditioner = preconditioner(matrix.vector_len(), |r, z| {
@@ -43,8 +42,8 @@ impl<T: Precision> CoarseSolver<T> {
         let mut options = Options::default().with_tolerance(TOLERANCE);
         options.check = false;
         options.lockstep = b.len();
-        options.directions = COARSE_DIRECTIONS;
-        options.max_matvecs = Some(MAX_STEPS);
+        options.directions = recurrences.coarse_directions;
+        options.max_matvecs = Some(recurrences.coarse_steps);
 
         matrix.eliminate_even(b);
         let problem = Problem::many(b.iter().map(|[_, odd]| cast_slice::<T, Complex<T>>(odd)));

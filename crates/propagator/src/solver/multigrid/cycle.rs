@@ -19,7 +19,7 @@ use num_complex::Complex;
 use super::coarse::CoarseSolver;
 use super::low_modes;
 use super::meter::Meter;
-use super::shape::{self, Shape};
+use super::shape::{self, Recurrences, Shape};
 use crate::Result;
 use crate::solver::compact::Evaluator;
 use crate::solver::preconditioner::preconditioner;
@@ -37,6 +37,7 @@ pub struct Levels<T: Precision> {
     pub prolongation: Prolongation<T>,
     coarse: CoarseSolver<T>,
     smoother: Polynomial,
+    pub recurrences: Recurrences,
 }
 
 impl<T: Precision> Levels<T> {
@@ -59,6 +60,7 @@ impl<T: Precision> Levels<T> {
             prolongation,
             coarse: CoarseSolver::new(matrix),
             smoother: Polynomial::neumann(1, RELAXATION),
+            recurrences: Recurrences::SHORT,
         };
         levels.smoother = levels.fitted_smoother()?;
         meter.advance(levels.matvecs_per_step(), 0.0)?;
@@ -103,7 +105,7 @@ impl<T: Precision> Levels<T> {
     /// Q x = b by flexible GCR around the cycle.
     pub fn solve(&self, problem: Problem<'_, Complex<T>>, mut options: Options) -> Result<Solution<Complex<T>>> {
         let cycle = preconditioner(self.dirac.vector_len(), self.cycle(options.lockstep));
-        options.directions = shape::DIRECTIONS;
+        options.directions = self.recurrences.directions;
         let q = DiracOperator::new(&self.dirac, Form::EvenOdd);
         Ok(krylov::gcr(&q, problem.preconditioned_by(&cycle), &options)?)
     }
@@ -131,7 +133,7 @@ impl<T: Precision> Levels<T> {
     /// e = P_o H⁻¹ P_o† r.
     fn correct_coarsely(&self, r: &[&[T]], e: &mut [&mut [T]]) -> Result<()> {
         let mut coarse = self.prolongation.restrict(Parity::Odd, r);
-        self.coarse.solve(&mut coarse)?;
+        self.coarse.solve(&mut coarse, self.recurrences)?;
         self.prolongation.prolong(Parity::Odd, &coarse, e);
         Ok(())
     }

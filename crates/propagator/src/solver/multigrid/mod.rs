@@ -17,4 +17,4 @@ pub use self::cycle::Levels;
 pub use self::meter::Meter;
 pub use self::near_null::filtered_vectors;
 pub use self::refinement::{prolongation, refined_prolongation};
-pub use self::shape::{SMOOTHER_DEGREE, Shape};
+pub use self::shape::{Recurrences, SMOOTHER_DEGREE, Shape};

@@ -13,9 +13,6 @@ pub const SEEDS: usize = 4;
 /// Enough to find an eigenvalue that lies 2% beyond all others.
 pub const LANCZOS_STEPS: usize = 50;
 pub const SMOOTHER_DEGREE: usize = 9;
-/// The search directions of the outer GCR, and of the coarse one. More gain nothing.
-pub const DIRECTIONS: usize = 2;
-pub const COARSE_DIRECTIONS: usize = 16;
 pub const COARSE_FILTER_DEGREE: usize = 24;
 /// Outer steps for each digit of the residual, with [`VECTORS`] vectors.
 const STEPS_PER_DIGIT: f64 = 1.7;
@@ -35,6 +32,21 @@ const STEP_OVERHEAD: f64 = 2.0;
 const COARSE_STEPS: f64 = 12.0;
 const FLOPS_PER_SITE: f64 = 1400.0;
 
+/// The lengths of the outer GCR and of the coarse one.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Recurrences {
+    pub directions: usize,
+    pub coarse_directions: usize,
+    pub coarse_steps: usize,
+}
+
+impl Recurrences {
+    /// More directions gain nothing while the cycle shrinks the error in every mode.
+    pub const SHORT: Self = Self { directions: 2, coarse_directions: 16, coarse_steps: 40 };
+    /// For when a real mode has crossed zero and its coarse image has not, so that the cycle gives it the wrong sign.
+    pub const LONG: Self = Self { directions: 16, coarse_directions: 64, coarse_steps: 64 };
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Shape {
     /// N.
@@ -45,6 +57,8 @@ pub struct Shape {
     /// The most boxes that the coarse level's low modes are cut into.
     pub boxes: usize,
     pub is_for_long_job: bool,
+    /// The fine vectors for which the memory allowed has room beyond the [`footprint`](Self::footprint).
+    pub spare_vectors: usize,
     /// The mean volume of an aggregate.
     aggregate: f64,
     /// The size of a compact number over that of a working one.
@@ -81,6 +95,7 @@ impl Shape {
             refining_cycles: if is_for_long_job && volume < MANY_LOW_MODES { 1 } else { 2 },
             boxes: box_counts(lattice.dims(), coarse, most_boxes.clamp(1, MAX_BOXES)).iter().product(),
             is_for_long_job,
+            spare_vectors: 0,
             aggregate: volume as f64 / coarse.volume() as f64,
             compactness: if is_double { 1.0 } else { 0.5 },
             sites: lattice.region().volume(),
@@ -140,17 +155,28 @@ impl Shape {
         STEPS_PER_DIGIT * -tolerance.log10() * (VECTORS as f64 / self.vectors as f64).powf(1.5)
     }
 
-    pub fn footprint(&self, block: usize) -> Footprint {
+    /// The columns of a block that have room for long recurrences at once.
+    pub fn long_lockstep(&self, block: usize) -> usize {
+        let room = block as f64 * self.gcr_vectors(Recurrences::SHORT) + self.spare_vectors as f64;
+        ((room / self.gcr_vectors(Recurrences::LONG)) as usize).clamp(1, block)
+    }
+
+    /// What both GCRs hold for a column beside its x, in fine vectors.
+    fn gcr_vectors(&self, recurrences: Recurrences) -> f64 {
+        let coarse_vector = self.vectors as f64 / self.aggregate / 6.0;
+        (2 * recurrences.directions + 3) as f64 + (2 * recurrences.coarse_directions + 12) as f64 * coarse_vector
+    }
+
+    pub fn footprint(&self) -> Footprint {
         let compact = self.compactness;
         let vectors = self.vectors as f64;
-        // GCR's vectors, the right-hand side, the kernel's one, and the smoother's: three compact, and at times two not.
-        let per_column = (2 * DIRECTIONS + 8) as f64 + 3.0 * compact;
+        // Beside those, x, the right-hand side, the kernel's one, and the smoother's: three compact, and at times two not.
+        let per_column = self.gcr_vectors(Recurrences::SHORT) + 5.0 + 3.0 * compact;
         // A fine vector has six complex numbers for each site. A coarse site has ten blocks, and one of the third level.
         let coarse_matrix = 11.0 * compact * self.block_entries() / self.aggregate / 6.0;
-        let coarse_vectors = (block * (2 * COARSE_DIRECTIONS + 12)) as f64 * vectors / self.aggregate / 6.0;
         // E, its factors and its inverse are in double precision.
         let dense = (self.boxes * self.boxes) as f64 * self.block_entries() / self.sites as f64 / 6.0;
-        let held = compact * vectors + coarse_matrix + coarse_vectors + compact * dense;
+        let held = compact * vectors + coarse_matrix + compact * dense;
         // Refining holds the test vectors and one block of the cycle; projecting has both parities of P, and eight of its
         // columns with their products.
         let refining = 2.0 * compact * self.filtered_vectors() as f64 + 4.0 * (4.0 + 3.0 * compact);

@@ -11,13 +11,19 @@ use super::plain::{Plain, Recurrence};
 use crate::Result;
 use crate::files::deflation::{self, Stored};
 use crate::record::{self, Deflation};
-use crate::solver::multigrid::{Levels, Meter, Shape, filtered_vectors, prolongation, refined_prolongation};
+use crate::solver::multigrid::{
+    Levels, Meter, Recurrences, Shape, filtered_vectors, prolongation, refined_prolongation,
+};
 use crate::solver::round::{Cost, Round, solutions};
 use crate::solver::strategy::{Settings, Strategy, no_space};
 use crate::solver::watch::Watch;
 
 /// A round that needs more steps than this is judged, and started afresh if it has gained.
 const MAX_STEPS: usize = 60;
+/// Short recurrences are given up at this many times the steps that they should take.
+const PATIENCE: f64 = 2.0;
+/// However few digits a round needs, a slow start may take as long as so great a fall.
+const LEAST_FALL: f64 = 1e-4;
 
 pub struct Multigrid<T: Precision> {
     dirac: Arc<Dirac<T>>,
@@ -84,15 +90,27 @@ impl<T: Precision> Strategy for Multigrid<T> {
     }
 
     fn correct(&mut self, round: &mut Round<'_, '_>) -> Result<()> {
-        let levels = self.levels.as_ref().expect("every round is prepared");
+        let levels = self.levels.as_mut().expect("every round is prepared");
         let cost = Cost { per_product: levels.matvecs_per_step(), finishing: 0 };
         let sides = round.residuals(&self.dirac);
         let mut options = round.options::<T>(cost);
-        options.max_matvecs = options.max_matvecs.map(|steps| steps.min(MAX_STEPS));
         // A new round costs GCR nothing. The first goes furthest, since later residuals are low modes, whose large
         // corrections meet rounding sooner.
         options.tolerance = round.needed_fall().clamp(10.0 * T::EPSILON, 0.3);
+        let is_short = levels.recurrences == Recurrences::SHORT;
+        let mut most_steps = MAX_STEPS;
+        if is_short {
+            let expected = self.shape.steps_per_column(options.tolerance.min(LEAST_FALL));
+            most_steps = most_steps.min((PATIENCE * expected) as usize);
+        } else {
+            options.lockstep = options.lockstep.min(self.shape.long_lockstep(self.settings.sizes.block));
+        }
+        options.max_matvecs = options.max_matvecs.map(|steps| steps.min(most_steps));
         let solution = levels.solve(round.problem(&sides, cost), options)?;
+        if is_short && solution.columns.iter().any(|column| column.matvecs >= most_steps) {
+            info!(target: "step", "multigrid is slow, as happens near the critical mass, and keeps more search directions");
+            levels.recurrences = Recurrences::LONG;
+        }
         round.propose(&self.dirac, &solutions(&solution), &solution, cost);
         Ok(())
     }
