@@ -7,7 +7,7 @@ use std::time::Duration;
 use rand::RngExt;
 use serde_json::Value;
 
-use crate::{Sandbox, assert_same_results, expect, send_signal, wait_until};
+use crate::{Sandbox, assert_close, assert_same_results, expect, numbers, send_signal, wait_until};
 
 const LONG: &str = "solve --gauge g --kappa 0.14,0.16 --solver minres-dr --source point:0,0,0,0 --source z2:all,dilute=spin \
                     --write scidac,scidac-pairs,npy";
@@ -269,6 +269,20 @@ fn a_later_job_loads_a_saved_deflation_space() {
         1,
         &["another operator"],
     );
+}
+
+#[test]
+fn slow_multigrid_keeps_more_directions_and_its_16_bits_with_much_memory_or_little() {
+    let sandbox = Sandbox::with_field("8x8x8x8");
+    let line = "solve --gauge g --kappa 0.19 --source z4:all,dilute=colour --solver multigrid --overwrite --out o";
+    let plan = sandbox.ok(&format!("{line} --dry-run"));
+    let needed: f64 = plan.split("peak memory ").nth(1).unwrap().split(" MiB").next().unwrap().parse().unwrap();
+    let loops = [1024.0, needed.ceil()].map(|mebibytes| {
+        let (_, log) = expect(0, &sandbox.command(&format!("{line} --memory {mebibytes}M")).output().unwrap());
+        assert!(log.contains("keeps more search directions") && !log.contains("goes on in 32"), "{log}");
+        numbers(&sandbox.json("o/g/report.json")["noise"][0]["loops"])
+    });
+    assert_close(&loops[0], &loops[1], 1e-7);
 }
 
 #[test]

@@ -24,8 +24,8 @@ const ONE: Complex64 = Complex64::ONE;
 const STAGNATION: f64 = 0.9;
 
 /// Flexible GCR, for any A and any [preconditioner](Problem::preconditioned_by). Its residual never rises, but with
-/// too few directions it can stall unless the preconditioned operator is positive. It holds 2 [`Options::directions`] + 4 vectors for each
-/// system in lockstep.
+/// too few directions it can stall unless the preconditioned operator is positive. It holds
+/// 2 [`Options::directions`] + 4 vectors for each system in lockstep.
 pub fn gcr<A: Operator + ?Sized>(
     a: &A,
     problem: Problem<'_, A::Scalar>,

@@ -1,10 +1,11 @@
 //! The loop of corrections: x += e, where a strategy solves Q e = b − Q x roughly, until the residual recomputed in
 //! `f64` is small enough.
 //!
-//! A correction is kept only if it helps. After a round that does not halve a residual, a strategy first gives
-//! up 16-bit storage. After another such round the next is in double precision, and if that gains nothing either the column is given up.
+//! A correction is kept only if it helps. After a round that does not halve a residual, a strategy falls back on
+//! sturdier ways, one at a time. When it has none left the next round is in double precision, and if that gains nothing
+//! either the column is given up.
 
-use tracing::{info, warn};
+use tracing::warn;
 
 use super::SolverOptions;
 use super::accuracy::Accuracy;
@@ -98,7 +99,9 @@ impl Corrections {
         let SolverOptions { tolerance, max_matvecs, .. } = self.options;
         let columns_left = self.columns_left;
         let lent = columns.iter_mut().map(|column| &mut **column).collect();
-        strategy.correct(&mut Round { outer, columns: lent, watch, tolerance, max_matvecs, columns_left })?;
+        let mut round = Round { outer, columns: lent, watch, tolerance, max_matvecs, columns_left, is_slow: false };
+        strategy.correct(&mut round)?;
+        let is_slow = round.is_slow;
         watch.check_not_stopped()?;
         columns.iter_mut().for_each(|column| column.judge_proposal(outer));
         for column in columns.iter_mut().filter(|column| !column.made_set_up) {
@@ -111,8 +114,11 @@ impl Corrections {
         let has_stalled = columns.iter().any(|column| column.idle_rounds > 0 && !is_excused(column));
         let is_idle = columns.iter().any(|column| column.idle_rounds > 0 && column.residual > ROUNDING);
         let is_own_fault = !makes_set_up && !matches!(watch.halt, Some(Halt::TooSlow(_)));
-        if is_idle && is_own_fault && self.strategy.leave_compact_storage() {
-            info!(target: "step", "{method} gained too little in 16 bits, and goes on in 32");
+        if (is_idle || is_slow)
+            && is_own_fault
+            && let Some(fallback) = self.strategy.fall_back()
+        {
+            fallback.log(method);
             columns.iter_mut().for_each(|column| column.idle_rounds = 0);
             return Ok(());
         }

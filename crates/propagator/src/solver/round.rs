@@ -18,6 +18,8 @@ pub struct Round<'r, 'w> {
     pub(super) max_matvecs: usize,
     /// The columns that the solver expects yet to finish, these included.
     pub columns_left: usize,
+    /// Set by a strategy that asks to fall back even if the round has gained.
+    pub is_slow: bool,
 }
 
 /// How a strategy's products and its last step count as matvecs.

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use krylov::Reorthogonalization;
 use lattice::{Action, Dirac, GaugeField};
+use tracing::info;
 
 use super::multigrid::Shape;
 use super::round::Round;
@@ -31,9 +32,9 @@ pub trait Strategy: Send {
     /// Proposes a correction for each column of the round.
     fn correct(&mut self, round: &mut Round<'_, '_>) -> Result<()>;
 
-    /// Gives up 16 bits after a round that gained too little. Says whether it had been using them.
-    fn leave_compact_storage(&mut self) -> bool {
-        false
+    /// After a round that gained too little: gives up the next of its economies, if any is left.
+    fn fall_back(&mut self) -> Option<Fallback> {
+        None
     }
 
     /// What takes one round in double precision after this strategy has gained nothing.
@@ -51,6 +52,24 @@ pub trait Strategy: Send {
     /// Takes a stored set-up in place of making one. Nothing is taken from a file that turns out to be damaged.
     fn load(&mut self, stored: &Stored) -> Result<()> {
         Err(stored.refuse("a deflated solver", self.name()))
+    }
+}
+
+/// A slower but sturdier way to go on with the same strategy.
+#[derive(Clone, Copy, Debug)]
+pub enum Fallback {
+    LongRecurrences,
+    SinglePrecision,
+}
+
+impl Fallback {
+    pub fn log(self, method: &str) {
+        match self {
+            Self::LongRecurrences => info!(
+                target: "step", "{method} is slow, as happens near the critical mass, and keeps more search directions"
+            ),
+            Self::SinglePrecision => info!(target: "step", "{method} gained too little in 16 bits, and goes on in 32"),
+        }
     }
 }
 

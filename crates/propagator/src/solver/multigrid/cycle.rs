@@ -23,6 +23,7 @@ use super::shape::{self, Recurrences, Shape};
 use crate::Result;
 use crate::solver::compact::Evaluator;
 use crate::solver::preconditioner::preconditioner;
+use crate::solver::strategy::Fallback;
 
 /// 1 over about the centre of the spectrum of B. It only conditions the polynomial's basis.
 const RELAXATION: f64 = 1.2;
@@ -97,9 +98,14 @@ impl<T: Precision> Levels<T> {
         Ok(pairs)
     }
 
-    /// Smooths in the full precision from now on. Says whether that is a change.
-    pub fn leave_compact_storage(&mut self) -> bool {
-        size_of::<T::Compact>() < size_of::<T>() && self.compact.take().is_some()
+    /// Lengthens the recurrences, or if they are long, smooths in the full precision from now on.
+    pub fn fall_back(&mut self) -> Option<Fallback> {
+        if self.recurrences == Recurrences::SHORT {
+            self.recurrences = Recurrences::LONG;
+            return Some(Fallback::LongRecurrences);
+        }
+        let is_narrower = size_of::<T::Compact>() < size_of::<T>();
+        self.compact.take_if(|_| is_narrower).map(|_| Fallback::SinglePrecision)
     }
 
     /// Q x = b by flexible GCR around the cycle.
@@ -113,6 +119,7 @@ impl<T: Precision> Levels<T> {
     /// The map from r to z, for blocks of up to so many vectors.
     pub fn cycle(&self, block: usize) -> impl FnMut(&[&[T]], &mut [&mut [T]]) {
         let mut compact = self.compact.as_deref().map(|dirac| Evaluator::new(dirac, &self.smoother, block));
+        let mut full = None;
         let most_gain = COMPACT_GAIN / self.dirac.action().diagonal().abs();
         move |r, z| {
             if self.correct_coarsely(r, z).is_err() {
@@ -125,7 +132,9 @@ impl<T: Precision> Levels<T> {
             let bounds: Vec<f64> = pairs().map(|(r, &e)| r.max(e)).collect();
             match compact.as_mut().filter(|_| pairs().all(|(r, &e)| e <= most_gain * r)) {
                 Some(compact) => compact.smooth(r, &bounds, z),
-                None => Evaluator::new(&*self.dirac, &self.smoother, r.len()).smooth(r, &bounds, z),
+                None => full
+                    .get_or_insert_with(|| Evaluator::new(&*self.dirac, &self.smoother, block))
+                    .smooth(r, &bounds, z),
             }
         }
     }

@@ -43,8 +43,12 @@ pub struct Recurrences {
 impl Recurrences {
     /// More directions gain nothing while the cycle shrinks the error in every mode.
     pub const SHORT: Self = Self { directions: 2, coarse_directions: 16, coarse_steps: 40 };
-    /// For when a real mode has crossed zero and its coarse image has not, so that the cycle gives it the wrong sign.
+    /// Near the critical mass the short ones can stagnate.
     pub const LONG: Self = Self { directions: 16, coarse_directions: 64, coarse_steps: 64 };
+
+    fn outer_vectors(self) -> f64 {
+        (2 * self.directions + 3) as f64
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -163,20 +167,26 @@ impl Shape {
 
     /// What both GCRs hold for a column beside its x, in fine vectors.
     fn gcr_vectors(&self, recurrences: Recurrences) -> f64 {
-        let coarse_vector = self.vectors as f64 / self.aggregate / 6.0;
-        (2 * recurrences.directions + 3) as f64 + (2 * recurrences.coarse_directions + 12) as f64 * coarse_vector
+        recurrences.outer_vectors() + self.coarse_gcr_vectors(recurrences)
     }
 
-    pub fn footprint(&self) -> Footprint {
+    fn coarse_gcr_vectors(&self, recurrences: Recurrences) -> f64 {
+        let coarse_vector = self.vectors as f64 / self.aggregate / 6.0;
+        (2 * recurrences.coarse_directions + 12) as f64 * coarse_vector
+    }
+
+    /// With so many columns in lockstep.
+    pub fn footprint(&self, block: usize) -> Footprint {
         let compact = self.compactness;
         let vectors = self.vectors as f64;
-        // Beside those, x, the right-hand side, the kernel's one, and the smoother's: three compact, and at times two not.
-        let per_column = self.gcr_vectors(Recurrences::SHORT) + 5.0 + 3.0 * compact;
+        // With x, the right-hand side, the kernel's one, and the smoother's: three compact, and at times two not.
+        let per_column = Recurrences::SHORT.outer_vectors() + 5.0 + 3.0 * compact;
         // A fine vector has six complex numbers for each site. A coarse site has ten blocks, and one of the third level.
         let coarse_matrix = 11.0 * compact * self.block_entries() / self.aggregate / 6.0;
         // E, its factors and its inverse are in double precision.
         let dense = (self.boxes * self.boxes) as f64 * self.block_entries() / self.sites as f64 / 6.0;
-        let held = compact * vectors + coarse_matrix + compact * dense;
+        let coarse_workspace = block as f64 * self.coarse_gcr_vectors(Recurrences::SHORT);
+        let held = compact * vectors + coarse_matrix + compact * dense + coarse_workspace;
         // Refining holds the test vectors and one block of the cycle; projecting has both parities of P, and eight of its
         // columns with their products.
         let refining = 2.0 * compact * self.filtered_vectors() as f64 + 4.0 * (4.0 + 3.0 * compact);

@@ -21,7 +21,7 @@ use crate::solver::column::add_scaled;
 use crate::solver::compact::Evaluator;
 use crate::solver::preconditioner::preconditioner;
 use crate::solver::round::{Cost, Round, solutions};
-use crate::solver::strategy::{Footprint, Strategy};
+use crate::solver::strategy::{Fallback, Footprint, Strategy};
 use crate::solver::watch::Watch;
 
 /// Odd, so that eigenvalues of K near −1 move away from zero.
@@ -99,7 +99,7 @@ impl<T: Precision> Bicgstab<T> {
             self.dirac.add_jacobi_in_place(Weights { product: relaxation, x: 0.0, y: 0.0 }, &[x], &mut [y]);
         });
         let height_squared = radius - 1.0;
-        // So few steps see half of it, where the spectrum is a disc. Half as much flattening again can stall BiCGStab.
+        // So few steps see half of it, where the spectrum is a disc. Too flat an ellipse can stall BiCGStab.
         (1.6 * (0.5 - height_squared)).clamp(0.0, 0.26).sqrt()
     }
 }
@@ -160,8 +160,8 @@ impl<T: Precision> Strategy for Bicgstab<T> {
         Ok(())
     }
 
-    fn leave_compact_storage(&mut self) -> bool {
-        self.compact.take().is_some()
+    fn fall_back(&mut self) -> Option<Fallback> {
+        self.compact.take().map(|_| Fallback::SinglePrecision)
     }
 
     /// The polynomial may be what failed, so this goes without.

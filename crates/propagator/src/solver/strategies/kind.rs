@@ -67,7 +67,7 @@ impl Kind {
     pub fn footprint(self, sizes: Sizes, lattice: &Lattice, is_double: bool) -> Footprint {
         match self {
             Self::Bicgstab => bicgstab::footprint(bicgstab::is_compact(lattice, is_double)),
-            Self::Multigrid(shape) => shape.footprint(),
+            Self::Multigrid(shape) => shape.footprint(sizes.block),
             Self::Plain(recurrence) => recurrence.footprint(),
             Self::Deflated(family) => family.footprint(sizes),
         }

@@ -15,7 +15,7 @@ use crate::solver::multigrid::{
     Levels, Meter, Recurrences, Shape, filtered_vectors, prolongation, refined_prolongation,
 };
 use crate::solver::round::{Cost, Round, solutions};
-use crate::solver::strategy::{Settings, Strategy, no_space};
+use crate::solver::strategy::{Fallback, Settings, Strategy, no_space};
 use crate::solver::watch::Watch;
 
 /// A round that needs more steps than this is judged, and started afresh if it has gained.
@@ -78,6 +78,12 @@ impl<T: Precision> Multigrid<T> {
         self.levels = Some(levels);
         Ok(meter.matvecs())
     }
+
+    /// The steps in which short recurrences must bring a residual down by `fall`.
+    fn patient_steps(&self, fall: f64) -> usize {
+        let expected = self.shape.steps_per_column(fall.min(LEAST_FALL));
+        MAX_STEPS.min((PATIENCE * expected) as usize)
+    }
 }
 
 impl<T: Precision> Strategy for Multigrid<T> {
@@ -90,7 +96,7 @@ impl<T: Precision> Strategy for Multigrid<T> {
     }
 
     fn correct(&mut self, round: &mut Round<'_, '_>) -> Result<()> {
-        let levels = self.levels.as_mut().expect("every round is prepared");
+        let levels = self.levels.as_ref().expect("every round is prepared");
         let cost = Cost { per_product: levels.matvecs_per_step(), finishing: 0 };
         let sides = round.residuals(&self.dirac);
         let mut options = round.options::<T>(cost);
@@ -98,25 +104,19 @@ impl<T: Precision> Strategy for Multigrid<T> {
         // corrections meet rounding sooner.
         options.tolerance = round.needed_fall().clamp(10.0 * T::EPSILON, 0.3);
         let is_short = levels.recurrences == Recurrences::SHORT;
-        let mut most_steps = MAX_STEPS;
-        if is_short {
-            let expected = self.shape.steps_per_column(options.tolerance.min(LEAST_FALL));
-            most_steps = most_steps.min((PATIENCE * expected) as usize);
-        } else {
+        if !is_short {
             options.lockstep = options.lockstep.min(self.shape.long_lockstep(self.settings.sizes.block));
         }
+        let most_steps = if is_short { self.patient_steps(options.tolerance) } else { MAX_STEPS };
         options.max_matvecs = options.max_matvecs.map(|steps| steps.min(most_steps));
         let solution = levels.solve(round.problem(&sides, cost), options)?;
-        if is_short && solution.columns.iter().any(|column| column.matvecs >= most_steps) {
-            info!(target: "step", "multigrid is slow, as happens near the critical mass, and keeps more search directions");
-            levels.recurrences = Recurrences::LONG;
-        }
+        round.is_slow = is_short && solution.columns.iter().any(|column| column.matvecs >= most_steps);
         round.propose(&self.dirac, &solutions(&solution), &solution, cost);
         Ok(())
     }
 
-    fn leave_compact_storage(&mut self) -> bool {
-        self.levels.as_mut().is_some_and(Levels::leave_compact_storage)
+    fn fall_back(&mut self) -> Option<Fallback> {
+        self.levels.as_mut()?.fall_back()
     }
 
     fn in_double(&self, dirac: &Arc<Dirac<f64>>) -> Box<dyn Strategy> {
