@@ -80,6 +80,22 @@ fn a_dry_run_writes_nothing() {
     assert_eq!(sandbox.list(""), ["g"]);
 }
 
+fn planned_mebibytes(sandbox: &Sandbox, line: &str) -> f64 {
+    let plan = sandbox.ok(&format!("{line} --dry-run"));
+    plan.split("peak memory ").nth(1).unwrap().split(" MiB").next().unwrap().parse().unwrap()
+}
+
+#[test]
+fn a_dry_run_counts_the_sources_that_fill_the_lattice() {
+    let sandbox = Sandbox::with_field("8x8x8x8");
+    let [dense, thin] = ["all", "0"].map(|slices| {
+        planned_mebibytes(&sandbox, &format!("solve --gauge g --kappa 0.1 --solver multigrid --source z4:{slices}"))
+    });
+    // Four columns, each with a source on all sites and on the odd ones, in double precision.
+    let expected = f64::from(4 * 4096 * (192 + 96)) / f64::from(1 << 20);
+    assert!((dense - thin - expected).abs() < 0.11, "{dense} {thin}");
+}
+
 #[test]
 fn sigkill_at_seeded_moments_never_leaves_a_partial_file() {
     let sandbox = Sandbox::with_field("4x4x4x8");
@@ -275,8 +291,7 @@ fn a_later_job_loads_a_saved_deflation_space() {
 fn slow_multigrid_keeps_more_directions_and_its_16_bits_with_much_memory_or_little() {
     let sandbox = Sandbox::with_field("8x8x8x8");
     let line = "solve --gauge g --kappa 0.19 --source z4:all,dilute=colour --solver multigrid --overwrite --out o";
-    let plan = sandbox.ok(&format!("{line} --dry-run"));
-    let needed: f64 = plan.split("peak memory ").nth(1).unwrap().split(" MiB").next().unwrap().parse().unwrap();
+    let needed = planned_mebibytes(&sandbox, line);
     let loops = [1024.0, needed.ceil()].map(|mebibytes| {
         let (_, log) = expect(0, &sandbox.command(&format!("{line} --memory {mebibytes}M")).output().unwrap());
         assert!(log.contains("keeps more search directions") && !log.contains("goes on in 32"), "{log}");

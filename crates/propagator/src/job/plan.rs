@@ -155,15 +155,13 @@ impl Job {
     fn memory_beside_solver(&self, lattice: &Lattice, outline: &Outline) -> usize {
         let parameters = &self.parameters;
         let smeared_links = if parameters.ape.or(parameters.smear_links).is_some() { GAUGE_FIELD } else { 0 };
-        // A source from a file may fill the lattice, and a block of them is held beside the propagator.
-        let whole_sources = if self.source_files().next().is_some() { 4 * SPINOR_FIELD } else { 0 };
         let sequential_sources = outline.insertions * PROPAGATOR / lattice.region().extents()[3];
         // The conserved current takes the hopping links, which ranks pad.
         let is_smeared = parameters.actions.iter().any(|action| action.links != LinkSmearing::Thin);
         let current_links = outline.insertions.min(1)
             * (usize::from(is_smeared) + usize::from(lattice.world().size() > 1))
             * GAUGE_FIELD;
-        (smeared_links + whole_sources + sequential_sources + current_links) * lattice.region().volume()
+        (smeared_links + sequential_sources + current_links) * lattice.region().volume()
     }
 
     fn task(&self, file: &Path, folder: PathBuf, allowed: Bytes, checksums: &[String]) -> Result<Task<'_>> {
@@ -179,8 +177,11 @@ impl Job {
         let outline = Outline::new(parameters, dims, false);
         let beside_solver = self.memory_beside_solver(&lattice, &outline);
         let in_all = |memory: Bytes| Bytes(memory.0 + beside_solver);
-        let solver_options =
-            SolverOptions { memory: Some(Bytes(allowed.0.saturating_sub(beside_solver))), ..parameters.solver.clone() };
+        let solver_options = SolverOptions {
+            memory: Some(Bytes(allowed.0.saturating_sub(beside_solver))),
+            has_dense_sources: parameters.sources.iter().any(Source::may_fill_lattice),
+            ..parameters.solver.clone()
+        };
         // The clover term is what makes one action larger than another.
         let size = |action: &&Action| (action.has_clover(), action.twist != 0.0);
         let largest = parameters.actions.iter().rev().max_by_key(size).unwrap_or(&parameters.actions[0]);

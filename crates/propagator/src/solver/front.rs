@@ -260,8 +260,9 @@ impl<'g> Solver<'g> {
     /// What `--solver multigrid` would take, where `auto` had set no memory aside for it.
     fn multigrid_shape(&self) -> Result<Shape> {
         let options = SolverOptions { method: Method::Multigrid, ..self.corrections.options.clone() };
-        let resources =
-            Resources::needed(self.corrections.columns_left, self.gauge.lattice(), self.action(), &options)?;
+        // A resumed job's last columns still end in a whole propagator.
+        let columns = self.corrections.columns_left.max(12);
+        let resources = Resources::needed(columns, self.gauge.lattice(), self.action(), &options)?;
         Ok(resources.sizes.multigrid.expect("multigrid is given its sizes"))
     }
 

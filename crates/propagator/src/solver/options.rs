@@ -79,6 +79,9 @@ pub struct SolverOptions {
     /// The memory for each process, which caps the basis and the block. Default [`Bytes::available`].
     #[serde(skip)]
     pub memory: Option<Bytes>,
+    /// Whether memory must be set aside for sources that fill the lattice.
+    #[serde(skip)]
+    pub(crate) has_dense_sources: bool,
 }
 
 impl Default for SolverOptions {
@@ -93,6 +96,7 @@ impl Default for SolverOptions {
             double: false,
             max_matvecs: 1_000_000,
             memory: None,
+            has_dense_sources: false,
         }
     }
 }

@@ -113,7 +113,7 @@ impl Demand<'_> {
         let deflated = self.fit_basis(allowed)?;
         // Whoever sets m or k means the paper's method.
         let Some(multigrid) = self.fit_multigrid(allowed).ok().filter(|_| basis.or(keep).is_none()) else {
-            return Ok((DEFLATED, deflated));
+            return Ok((self.without_multigrid(deflated), deflated));
         };
         let rivals = Rival::all(self.lattice.dims(), Sizes { multigrid: multigrid.multigrid, ..deflated }, tolerance);
         let first = Rival::cheapest(&rivals, self.columns).map_or(DEFLATED, |rival| rival.kind);
@@ -155,14 +155,13 @@ impl Demand<'_> {
             _ => BLOCK,
         };
         let mut sizes = Sizes { block, basis: 0, keep: 0, multigrid: None };
-        let kind = if method == Method::Auto { DEFLATED } else { Kind::of(method, sizes) };
         if method.can_deflate() {
             (sizes.basis, sizes.keep) = basis_and_keep(self.lattice.dims(), self.columns, self.options);
         }
         let share = sizes.keep as f64 / sizes.basis.max(1) as f64;
         let smallest = sizes.basis.min(MIN_BASIS);
         loop {
-            let peaks = self.peaks(kind, sizes);
+            let peaks = self.peaks(self.without_multigrid(sizes), sizes);
             let Err(too_much) = peaks.highest().check_within(allowed) else { return Ok(sizes) };
             if peaks.solving > allowed && sizes.block > 1 {
                 sizes.block -= 1;
@@ -174,6 +173,15 @@ impl Demand<'_> {
             } else {
                 return Err(too_much);
             }
+        }
+    }
+
+    /// The strategy that decides the memory.
+    fn without_multigrid(&self, sizes: Sizes) -> Kind {
+        match self.options.method {
+            Method::Auto if sizes.keep > 0 => DEFLATED,
+            Method::Auto => Kind::Bicgstab,
+            method => Kind::of(method, sizes),
         }
     }
 
@@ -206,15 +214,18 @@ impl Demand<'_> {
         let copies = if options.double { 0 } else { bytes(footprint.links + clover_copies) };
         // The kernel keeps one vector of scratch in double precision.
         let always = GAUGE_FIELD + FRAME + DOUBLE_LINKS + clover + copies + TABLES + DOUBLE_VECTOR;
-        // x and r in f64. A source on one slice is too small to count, and others make no propagator.
-        let waiting = 2 * DOUBLE_VECTOR;
+        // x and r in f64, and the source in both its forms unless it lies on one slice.
+        let dense_sources = usize::from(options.has_dense_sources);
+        let waiting = 2 * DOUBLE_VECTOR + dense_sources * (SPINOR_FIELD + DOUBLE_VECTOR);
         let column = waiting + bytes(footprint.per_column);
         // When `auto` changes over, or multigrid is set up, the rest of its block waits.
-        let others = if matches!(options.method, Method::Auto | Method::Multigrid) { sizes.block - 1 } else { 0 };
+        let block = sizes.block.min(self.columns.max(1));
+        let others = if matches!(options.method, Method::Auto | Method::Multigrid) { block - 1 } else { 0 };
         let building = column + others * waiting + bytes(footprint.setting_up);
-        // A check has a source, and the product both packed and unpacked. The kernels keep their scratch.
-        let checking = PROPAGATOR.max(2 * sizes.block * SPINOR_FIELD) + 2 * SPINOR_FIELD + sizes.block * bytes(1.5);
-        let solving = checking.max(sizes.block * column) + bytes(footprint.held);
+        // Fewer than twelve columns make no propagator. One is checked or written at a time, and the kernels keep their scratch.
+        let propagator = if self.columns < 12 { 0 } else { PROPAGATOR + dense_sources * BLOCK * SPINOR_FIELD };
+        let checking = propagator.max(2 * block * SPINOR_FIELD) + SPINOR_FIELD + block * bytes(1.5);
+        let solving = checking.max(block * column) + bytes(footprint.held);
 
         let extents = lattice.region().extents();
         let sites = lattice.region().volume();

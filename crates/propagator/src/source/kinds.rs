@@ -72,6 +72,10 @@ impl Source {
         }
     }
 
+    pub(crate) fn may_fill_lattice(&self) -> bool {
+        self.slice().is_none() && !matches!(self, Self::RandomPoints(..))
+    }
+
     /// Collective: before an open boundary, each random point leaves `room` for so many slices.
     pub(crate) fn place_within(sources: &[Self], gauge: &GaugeField, is_open: bool, room: usize) -> Vec<Self> {
         let dims = gauge.lattice().dims();
