@@ -4,6 +4,7 @@ use std::borrow::Borrow;
 
 use bytemuck::{cast, cast_ref};
 use compute::Buffer;
+use compute::simd::prefetch;
 use rand::RngExt;
 
 use super::kernel::pass::SPINOR;
@@ -33,7 +34,7 @@ impl<T: Precision> Dirac<T> {
     pub fn pack(&self, field: &SpinorField, parity: Parity) -> Buffer<T> {
         self.check_lattice(field);
         let mut vector = self.zeros();
-        self.fill(&mut vector, parity, |index| &field.sites()[index]);
+        self.fill(&mut vector, parity, |index, upcoming| read_ahead(field, index, upcoming));
         vector
     }
 
@@ -42,7 +43,7 @@ impl<T: Precision> Dirac<T> {
         self.check_lattice(field);
         let mut both = Buffer::zeros(2 * self.vector_len());
         for (parity, half) in Parity::BOTH.into_iter().zip(both.chunks_mut(self.vector_len())) {
-            self.fill(half, parity, |index| &field.sites()[index]);
+            self.fill(half, parity, |index, upcoming| read_ahead(field, index, upcoming));
         }
         both
     }
@@ -51,7 +52,7 @@ impl<T: Precision> Dirac<T> {
     #[doc(hidden)]
     pub fn randomize(&self, seed: u64, parity: Parity, vector: &mut [T]) {
         let region = self.lattice().region();
-        self.fill(vector, parity, |index| {
+        self.fill(vector, parity, |index, _| {
             let mut rng = keyed_rng(&[seed, region.global_index(index) as u64]);
             cast::<_, Spinor>(std::array::from_fn::<_, SPINOR, _>(|_| 2.0 * rng.random::<f64>() - 1.0))
         });
@@ -73,7 +74,7 @@ impl<T: Precision> Dirac<T> {
     #[doc(hidden)]
     pub fn pack_checkerboard(&self, sites: &[Spinor]) -> Buffer<T> {
         let mut vector = self.zeros();
-        self.fill(&mut vector, Parity::Odd, |index| &sites[index / 2]);
+        self.fill(&mut vector, Parity::Odd, |index, _| &sites[index / 2]);
         vector
     }
 
@@ -99,11 +100,12 @@ impl<T: Precision> Dirac<T> {
         assert!(field.lattice() == self.lattice(), "a field of another lattice than the operator's");
     }
 
-    /// `vector` must be zero wherever `spinor` is, and most of a source is.
-    fn fill<S: Borrow<Spinor>>(&self, vector: &mut [T], parity: Parity, spinor: impl Fn(usize) -> S + Sync) {
+    /// `vector` must be zero wherever `spinor` is, and most of a source is. That is given a site and an upcoming one.
+    fn fill<S: Borrow<Spinor>>(&self, vector: &mut [T], parity: Parity, spinor: impl Fn(usize, usize) -> S + Sync) {
         self.hopping.layout.for_each_site::<T, SPINOR>(parity, vector, |index, mut numbers| {
-            let spinor = spinor(index);
+            let spinor = spinor(index, numbers.upcoming);
             if spinor.borrow().as_flattened().iter().any(|&z| z != Complex64::ZERO) {
+                self.frame.prefetch(numbers.upcoming);
                 numbers.update(cast_ref(&self.frame.enter(index, spinor.borrow())), |_, new| T::narrow(new));
             }
         });
@@ -113,4 +115,10 @@ impl<T: Precision> Dirac<T> {
     fn site(&self, vector: &[T], index: usize) -> Spinor {
         self.frame.leave(index, &cast(self.hopping.layout.read::<T, SPINOR>(vector, index)))
     }
+}
+
+#[inline(always)]
+fn read_ahead(field: &SpinorField, index: usize, upcoming: usize) -> &Spinor {
+    prefetch(&field.sites()[upcoming], 1);
+    &field.sites()[index]
 }

@@ -49,6 +49,11 @@ impl Frame {
         matrices.iter_mut().for_each(|f| *f = wide!(g, f => g * f * g.adjoint()));
     }
 
+    #[inline(always)]
+    pub fn prefetch(&self, index: usize) {
+        compute::simd::prefetch(&self.rotations[index], 1);
+    }
+
     /// A site's spinor in this frame.
     #[inline(always)]
     pub fn enter(&self, index: usize, psi: &Spinor) -> Spinor {

@@ -38,6 +38,8 @@ pub(crate) struct Neighbours {
 pub(crate) struct SiteNumbers<'a, T, const N: usize> {
     numbers: &'a mut [T],
     lanes: usize,
+    /// The natural index of a site that is visited soon. The hardware does not foresee the jumps between lanes.
+    pub upcoming: usize,
 }
 
 impl<T: Real, const N: usize> SiteNumbers<'_, T, N> {
@@ -157,9 +159,14 @@ impl Layout {
         threads::for_each_chunk(field, SITES_PER_TASK * N * self.lanes, |task, chunk| {
             let natural = &self.natural[parity as usize][(first + task * SITES_PER_TASK) * self.lanes..];
             // Lane by lane, the sites are neighbours in memory.
-            for lane in 0..volume(self.cuts) {
+            let used_lanes = volume(self.cuts);
+            for lane in 0..used_lanes {
                 for (site, natural) in chunk.chunks_mut(N * self.lanes).zip(natural.chunks(self.lanes)) {
-                    visit(natural[lane] as usize, SiteNumbers { numbers: &mut site[lane..], lanes: self.lanes });
+                    let upcoming = natural[(lane + 1).min(used_lanes - 1)] as usize;
+                    visit(
+                        natural[lane] as usize,
+                        SiteNumbers { numbers: &mut site[lane..], lanes: self.lanes, upcoming },
+                    );
                 }
             }
         });
