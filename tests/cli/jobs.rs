@@ -290,12 +290,13 @@ fn a_later_job_loads_a_saved_deflation_space() {
 #[test]
 fn slow_multigrid_keeps_more_directions_and_its_16_bits_with_much_memory_or_little() {
     let sandbox = Sandbox::with_field("8x8x8x8");
-    let line = "solve --gauge g --kappa 0.19 --source z4:all,dilute=colour --solver multigrid --overwrite --out o";
+    let line = "solve --gauge g --kappa 0.19 --source z4:all,dilute=colour --solver multigrid";
     let needed = planned_mebibytes(&sandbox, line);
     let loops = [1024.0, needed.ceil()].map(|mebibytes| {
-        let (_, log) = expect(0, &sandbox.command(&format!("{line} --memory {mebibytes}M")).output().unwrap());
+        let line = format!("{line} --memory {mebibytes}M --out {mebibytes}");
+        let (_, log) = expect(0, &sandbox.command(&line).output().unwrap());
         assert!(log.contains("keeps more search directions") && !log.contains("goes on in 32"), "{log}");
-        numbers(&sandbox.json("o/g/report.json")["noise"][0]["loops"])
+        numbers(&sandbox.json(&format!("{mebibytes}/g/report.json"))["noise"][0]["loops"])
     });
     assert_close(&loops[0], &loops[1], 1e-7);
 }
