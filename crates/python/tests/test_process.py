@@ -46,7 +46,10 @@ assert state() == before
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
-def test_ctrl_c_from_another_thread_ends_an_endless_call():
+def test_ctrl_c_from_another_thread_ends_an_endless_call(request):
+    # A background job starts with this signal ignored.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     threading.Timer(0.2, os.kill, [os.getpid(), signal.SIGINT]).start()
     with pytest.raises(KeyboardInterrupt):
         qp.GaugeField.generate("4x4x4x4", 6, sweeps=10**12)
