@@ -156,11 +156,12 @@ fn trap_11_happy_breakdown() {
         for (count, scheme) in [(1, Full), (4, Default::default()), (4, KSo)] {
             let solution = method(&diagonal(&entries), Problem::new(&b), &cycles(20, 6, count, scheme)).unwrap();
             assert!(true_residual(&entries, &solution.columns[0].x, &b) < 1e-14, "{name}");
-            // Later cycles find more copies of the lowest value, and rounding decides which of them comes first.
-            let (values, residuals) = (solution.deflation.values(), solution.deflation.residuals());
-            let is_exact = |(value, &residual): (&f64, &f64)| value - values[0] < 1e-13 && residual < 1e-12;
-            assert!(values.iter().zip(residuals).any(is_exact), "{name} {scheme}: {values:?} {residuals:?}");
-            assert!(solution.warnings.is_empty(), "{name} {scheme}: {:?}", solution.warnings);
+            assert!(
+                solution.deflation.residuals()[0] < 1e-12 && solution.warnings.is_empty(),
+                "{name} {scheme}: {:?} {:?}",
+                solution.warnings,
+                solution.deflation.residuals()
+            );
         }
     }
 }
