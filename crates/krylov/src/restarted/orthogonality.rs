@@ -31,6 +31,9 @@ pub struct Monitor {
     /// that is found exceeds the threshold.
     caution: f64,
     k: usize,
+    /// The cycles, counting this one, in which pairs that are not kept may well converge: the first, one that has met
+    /// an invariant subspace, and the next, which is likely to meet another.
+    risky_cycles: usize,
     /// The estimates for v_{j−1}, v_j and v_{j+1}.
     omega: [Vec<f64>; 3],
     /// The largest loss found in this cycle.
@@ -50,6 +53,7 @@ impl Monitor {
             threshold: f64::INFINITY,
             caution: 1.0,
             k: 0,
+            risky_cycles: 0,
             omega: std::array::from_fn(|_| vec![0.0; m + 1]),
             loss: 0.0,
             vectors: 0,
@@ -58,6 +62,7 @@ impl Monitor {
 
     pub fn begin_cycle(&mut self, k: usize) {
         self.k = k;
+        self.risky_cycles = if k == 0 { 1 } else { self.risky_cycles.saturating_sub(1) };
         self.loss = 0.0;
         self.vectors = 0;
         self.omega[2].fill(self.epsilon);
@@ -88,8 +93,11 @@ impl Monitor {
     ) -> Treatment {
         let k = self.k;
         self.omega.rotate_left(1);
-        // In the first cycle there are no kept vectors, and only PRO can be trusted with less than full treatment.
-        let scheme = if k == 0 && self.is_blind() { Full } else { self.scheme };
+        if is_nearly_invariant {
+            self.risky_cycles = 2;
+        }
+        // Only PRO can then be trusted with less than full treatment.
+        let scheme = if self.risky_cycles > 0 && self.is_blind() { Full } else { self.scheme };
         if j == k || is_nearly_invariant {
             self.omega[2].fill(self.epsilon);
             self.omega[2][j + 1] = 1.0;

@@ -150,15 +150,18 @@ fn trap_10_minres_dr_on_a_nearly_singular_matrix() {
 #[test]
 fn trap_11_happy_breakdown() {
     let entries: Vec<f64> = (0..300).map(|i| f64::from(1 + i % 5)).collect();
-    let eigenvector: Vec<f64> = (0..300).map(|i| f64::from(i == 7)).collect();
-    for ((name, method), b) in restarted().flat_map(|method| [(method, normal(300, 11)), (method, eigenvector.clone())])
-    {
+    let eigenvector = |index| (0..300).map(|i| f64::from(i == index)).collect::<Vec<_>>();
+    // What follows a breakdown depends on rounding, so one start is no test.
+    let starts = || (0..100).flat_map(|seed| [(seed, normal(300, seed)), (seed, eigenvector(seed))]);
+    for ((name, method), (seed, b)) in restarted().flat_map(|method| starts().map(move |start| (method, start))) {
         for (count, scheme) in [(1, Full), (4, Default::default()), (4, KSo)] {
-            let solution = method(&diagonal(&entries), Problem::new(&b), &cycles(20, 6, count, scheme)).unwrap();
+            let mut options = cycles(20, 6, count, scheme);
+            options.seed = seed;
+            let solution = method(&diagonal(&entries), Problem::new(&b), &options).unwrap();
             assert!(true_residual(&entries, &solution.columns[0].x, &b) < 1e-14, "{name}");
             assert!(
                 solution.deflation.residuals()[0] < 1e-12 && solution.warnings.is_empty(),
-                "{name} {scheme}: {:?} {:?}",
+                "{name} {scheme} {seed}: {:?} {:?}",
                 solution.warnings,
                 solution.deflation.residuals()
             );
