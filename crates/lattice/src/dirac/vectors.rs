@@ -32,18 +32,16 @@ impl<T: Precision> Dirac<T> {
 
     /// The sites of `field` with this parity, as a vector.
     pub fn pack(&self, field: &SpinorField, parity: Parity) -> Buffer<T> {
-        self.check_lattice(field);
         let mut vector = self.zeros();
-        self.fill(&mut vector, parity, |index, upcoming| read_ahead(field, index, upcoming));
+        self.fill_from(&mut vector, parity, field);
         vector
     }
 
     /// All of `field`: its even vector followed by its odd one.
     pub fn pack_full(&self, field: &SpinorField) -> Buffer<T> {
-        self.check_lattice(field);
         let mut both = Buffer::zeros(2 * self.vector_len());
         for (parity, half) in Parity::BOTH.into_iter().zip(both.chunks_mut(self.vector_len())) {
-            self.fill(half, parity, |index, upcoming| read_ahead(field, index, upcoming));
+            self.fill_from(half, parity, field);
         }
         both
     }
@@ -96,8 +94,12 @@ impl<T: Precision> Dirac<T> {
         });
     }
 
-    fn check_lattice(&self, field: &SpinorField) {
+    fn fill_from(&self, vector: &mut [T], parity: Parity, field: &SpinorField) {
         assert!(field.lattice() == self.lattice(), "a field of another lattice than the operator's");
+        self.fill(vector, parity, |index, upcoming| {
+            prefetch(&field.sites()[upcoming], 1);
+            &field.sites()[index]
+        });
     }
 
     /// `vector` must be zero wherever `spinor` is, and most of a source is. That is given a site and an upcoming one.
@@ -115,10 +117,4 @@ impl<T: Precision> Dirac<T> {
     fn site(&self, vector: &[T], index: usize) -> Spinor {
         self.frame.leave(index, &cast(self.hopping.layout.read::<T, SPINOR>(vector, index)))
     }
-}
-
-#[inline(always)]
-fn read_ahead(field: &SpinorField, index: usize, upcoming: usize) -> &Spinor {
-    prefetch(&field.sites()[upcoming], 1);
-    &field.sites()[index]
 }
