@@ -39,7 +39,8 @@ pub struct Resources {
     pub basis: Option<(usize, usize)>,
     /// The near-null vectors, if multigrid may be used.
     pub near_null_vectors: Option<usize>,
-    /// The most memory that a process will hold, with the gauge field, and one propagator between solves.
+    /// The most memory that a process will hold, with the gauge field. If twelve columns or more are expected, that
+    /// includes one propagator between solves.
     pub memory: Bytes,
     /// The same if `auto` finds no need to deflate.
     pub memory_undeflated: Option<Bytes>,
