@@ -263,8 +263,9 @@ fn thinned(history: Vec<(usize, f64)>, matvecs: usize, residual: f64) -> Vec<(us
     points.into_iter().map(|(spent, residual)| (spent, rounded(residual).unwrap_or(residual))).collect()
 }
 
-fn rescale(x: &mut [f64], factor: f64) {
+pub fn rescale<T: Real>(x: &mut [T], factor: f64) {
     if factor != 1.0 {
+        let factor = T::narrow(factor);
         threads::for_each_chunk(x, CHUNK, |_, x| x.iter_mut().for_each(|x| *x *= factor));
     }
 }

@@ -10,6 +10,11 @@ use num_complex::Complex;
 use super::column::Column;
 use super::watch::Watch;
 
+/// A round aims at no smaller a fall than this, so that it is not taken for idle.
+pub const LEAST_GAIN: f64 = 0.3;
+/// How far apart the residuals of a block usually are. Waiting for the last would leave the kernels half empty.
+const SPREAD: f64 = 2.5;
+
 pub struct Round<'r, 'w> {
     pub(super) outer: &'r Dirac<f64>,
     pub(super) columns: Vec<&'r mut Column>,
@@ -71,7 +76,7 @@ impl Round<'_, '_> {
         let reach = 30.0 * T::EPSILON;
         let needed = self.needed_fall();
         let rounds = (needed.ln() / reach.ln()).ceil().max(1.0);
-        let mut options = Options::default().with_tolerance(needed.powf(rounds.recip()).min(0.3));
+        let mut options = Options::default().with_tolerance(needed.powf(rounds.recip()).min(LEAST_GAIN));
         options.check = false;
         options.lockstep = self.columns.len();
         options.max_matvecs = Some(self.allowed_matvecs().div_ceil(cost.per_product));
@@ -82,6 +87,28 @@ impl Round<'_, '_> {
     pub fn problem<'p, T: Precision>(&'p mut self, sides: &'p [Buffer<T>], cost: Cost) -> Problem<'p, Complex<T>> {
         let watch = &mut *self.watch;
         as_problem(sides).watch(move |progress| -> ControlFlow<()> { watch.see(progress, cost.per_product) })
+    }
+
+    /// The same, ended as soon as each residual has fallen as far as its own column needs. A column that needs more than
+    /// `reach` is content with that, since it will take another round anyway.
+    pub fn problem_until_content<'p, T: Precision>(
+        &'p mut self,
+        sides: &'p [Buffer<T>],
+        cost: Cost,
+        reach: f64,
+    ) -> Problem<'p, Complex<T>> {
+        let goal = |column: &&mut Column| match column.needed_fall() {
+            needed if needed < reach => SPREAD * reach,
+            needed => needed.min(LEAST_GAIN),
+        };
+        let goals: Vec<f64> = self.columns.iter().map(goal).collect();
+        let mut is_content = vec![false; goals.len()];
+        let watch = &mut *self.watch;
+        as_problem(sides).watch(move |progress| {
+            watch.see(progress, cost.per_product)?;
+            is_content[progress.column] = progress.residual <= goals[progress.column];
+            if is_content.contains(&false) { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        })
     }
 
     /// Proposes x + e for each column, and charges it what `solution` took.

@@ -1,11 +1,12 @@
 //! The multigrid cycle, an approximate inverse of Q:
 //!
 //! ```text
-//! e = P_o H⁻¹ P_o† r;    z = e + p(B) A⁻¹ γ5 (r − Q e)
+//! e = ω P_o H⁻¹ P_o† r;    z = e + p(B) A⁻¹ γ5 (r − Q e)
 //! ```
 //!
-//! The coarse level removes the error in the low modes, and the *smoother* p the rest. It is one fixed GMRES polynomial
-//! in B = A⁻¹ γ5 Q. It runs in 16 bits, unless e is so much larger than r that rounding would swamp r − Q e.
+//! The coarse level removes the error in the low modes, and the *smoother* p the rest. Cutting those modes into
+//! aggregates roughens them, so H overrates their eigenvalues, and ω > 1 makes up for that. p is one fixed GMRES
+//! polynomial in B = A⁻¹ γ5 Q. It runs in 16 bits, unless e is so much larger than r that rounding would swamp r − Q e.
 
 use std::sync::Arc;
 
@@ -21,6 +22,7 @@ use super::low_modes;
 use super::meter::Meter;
 use super::shape::{self, Recurrences, Shape};
 use crate::Result;
+use crate::solver::column::rescale;
 use crate::solver::compact::Evaluator;
 use crate::solver::preconditioner::preconditioner;
 use crate::solver::strategy::Fallback;
@@ -37,6 +39,8 @@ pub struct Levels<T: Precision> {
     compact: Option<Arc<Dirac<T, T::Compact>>>,
     pub prolongation: Prolongation<T>,
     coarse: CoarseSolver<T>,
+    /// ω.
+    overcorrection: f64,
     smoother: Polynomial,
     pub recurrences: Recurrences,
 }
@@ -47,6 +51,7 @@ impl<T: Precision> Levels<T> {
         dirac: &Arc<Dirac<T>>,
         compact: &Arc<Dirac<T, T::Compact>>,
         mut prolongation: Prolongation<T>,
+        shape: &Shape,
         meter: &Meter<'_, '_>,
     ) -> Result<Self> {
         let vectors = prolongation.vectors();
@@ -60,6 +65,7 @@ impl<T: Precision> Levels<T> {
             compact: Some(Arc::clone(compact)),
             prolongation,
             coarse: CoarseSolver::new(matrix),
+            overcorrection: shape.overcorrection,
             smoother: Polynomial::neumann(1, RELAXATION),
             recurrences: Recurrences::SHORT,
         };
@@ -139,10 +145,11 @@ impl<T: Precision> Levels<T> {
         }
     }
 
-    /// e = P_o H⁻¹ P_o† r.
+    /// e = ω P_o H⁻¹ P_o† r.
     fn correct_coarsely(&self, r: &[&[T]], e: &mut [&mut [T]]) -> Result<()> {
         let mut coarse = self.prolongation.restrict(Parity::Odd, r);
         self.coarse.solve(&mut coarse, self.recurrences)?;
+        coarse.iter_mut().flatten().for_each(|half| rescale(half, self.overcorrection));
         self.prolongation.prolong(Parity::Odd, &coarse, e);
         Ok(())
     }

@@ -30,7 +30,7 @@ pub fn refined_prolongation<T: Precision>(
     shape: &Shape,
     meter: &Meter<'_, '_>,
 ) -> Result<Prolongation<T>> {
-    let first = Levels::new(dirac, compact, prolongation(dirac, filtered), meter)?;
+    let first = Levels::new(dirac, compact, prolongation(dirac, filtered), shape, meter)?;
     let mut test_vectors = TestVectors::new(dirac, &coarse_lattice(dirac));
     blocks(&first.prolongation).for_each(|block| test_vectors.extend(dirac, &block));
     for block in blocks(&first.prolongation) {

@@ -58,6 +58,8 @@ pub struct Shape {
     pub filter_degree: usize,
     /// The cycles that make a refined vector of a filtered one.
     pub refining_cycles: usize,
+    /// The factor on each coarse correction. The more low modes there are, the more roughly P holds each.
+    pub overcorrection: f64,
     /// The most boxes that the coarse level's low modes are cut into.
     pub boxes: usize,
     pub is_for_long_job: bool,
@@ -97,6 +99,7 @@ impl Shape {
             vectors: VECTORS,
             filter_degree: narrowest_filter.clamp(MIN_FILTER_DEGREE, if is_for_long_job { 160 } else { 128 }),
             refining_cycles: if is_for_long_job && volume < MANY_LOW_MODES { 1 } else { 2 },
+            overcorrection: if volume < MANY_LOW_MODES { 1.1 } else { 1.25 },
             boxes: box_counts(lattice.dims(), coarse, most_boxes.clamp(1, MAX_BOXES)).iter().product(),
             is_for_long_job,
             spare_vectors: 0,

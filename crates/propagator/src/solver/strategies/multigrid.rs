@@ -14,7 +14,7 @@ use crate::record::{self, Deflation};
 use crate::solver::multigrid::{
     Levels, Meter, Recurrences, Shape, filtered_vectors, prolongation, refined_prolongation,
 };
-use crate::solver::round::{Cost, Round, solutions};
+use crate::solver::round::{Cost, LEAST_GAIN, Round, solutions};
 use crate::solver::strategy::{Fallback, Settings, Strategy, no_space};
 use crate::solver::watch::Watch;
 
@@ -54,7 +54,7 @@ impl<T: Precision> Multigrid<T> {
         };
         // A stop from here on takes loaded vectors with it.
         self.summary = None;
-        let mut levels = Levels::new(dirac, &compact, prolongation, &meter)?;
+        let mut levels = Levels::new(dirac, &compact, prolongation, shape, &meter)?;
         let coarse_dims = levels.coarse_lattice().dims();
         info!(target: "step", "multigrid: a coarse lattice of {coarse_dims}, with {} unknowns a site", 2 * shape.vectors);
         let pairs = levels.deflate_coarse_level(shape, &meter)?;
@@ -102,14 +102,15 @@ impl<T: Precision> Strategy for Multigrid<T> {
         let mut options = round.options::<T>(cost);
         // A new round costs GCR nothing. The first goes furthest, since later residuals are low modes, whose large
         // corrections meet rounding sooner.
-        options.tolerance = round.needed_fall().clamp(10.0 * T::EPSILON, 0.3);
+        let reach = 10.0 * T::EPSILON;
+        options.tolerance = round.needed_fall().clamp(reach, LEAST_GAIN);
         let is_short = levels.recurrences == Recurrences::SHORT;
         if !is_short {
             options.lockstep = options.lockstep.min(self.shape.long_lockstep(self.settings.sizes.block));
         }
         let most_steps = if is_short { self.patient_steps(options.tolerance) } else { MAX_STEPS };
         options.max_matvecs = options.max_matvecs.map(|steps| steps.min(most_steps));
-        let solution = levels.solve(round.problem(&sides, cost), options)?;
+        let solution = levels.solve(round.problem_until_content(&sides, cost, reach), options)?;
         round.is_slow = is_short && solution.columns.iter().any(|column| column.matvecs >= most_steps);
         round.propose(&self.dirac, &solutions(&solution), &solution, cost);
         Ok(())
