@@ -30,18 +30,19 @@ macro_rules! compact {
         }
     };
     (f32, avx512) => {
-        compact!(arch::__m256i, _mm512_cvtph_ps, _mm512_cvtps_ph, _mm256_stream_si256);
+        // `_mm512_cvtph_ps` suppresses exceptions, and in that form the instruction cannot load its own operand.
+        compact!(arch::__m256i, arch::_mm512_cvt_roundph_ps::<{ arch::_MM_FROUND_CUR_DIRECTION }>, _mm512_cvtps_ph, _mm256_stream_si256);
     };
     (f32, avx2) => {
-        compact!(arch::__m128i, _mm256_cvtph_ps, _mm256_cvtps_ph, _mm_stream_si128);
+        compact!(arch::__m128i, arch::_mm256_cvtph_ps, _mm256_cvtps_ph, _mm_stream_si128);
     };
-    ($compact:ty, $expand:ident, $round:ident, $stream:ident) => {
+    ($compact:ty, $expand:path, $round:ident, $stream:ident) => {
         type Compact = $compact;
 
         #[inline(always)]
         fn expand(self, stored: Self::Compact) -> Self::Vector {
             // SAFETY: only an `Isa` hands out this token, and only on a processor that has the conversion.
-            unsafe { arch::$expand(stored) }
+            unsafe { $expand(stored) }
         }
         #[inline(always)]
         fn compact(self, v: Self::Vector) -> Self::Compact {
