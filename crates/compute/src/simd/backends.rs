@@ -31,7 +31,12 @@ macro_rules! compact {
     };
     (f32, avx512) => {
         // `_mm512_cvtph_ps` suppresses exceptions, and in that form the instruction cannot load its own operand.
-        compact!(arch::__m256i, arch::_mm512_cvt_roundph_ps::<{ arch::_MM_FROUND_CUR_DIRECTION }>, _mm512_cvtps_ph, _mm256_stream_si256);
+        compact!(
+            arch::__m256i,
+            arch::_mm512_cvt_roundph_ps::<{ arch::_MM_FROUND_CUR_DIRECTION }>,
+            _mm512_cvtps_ph,
+            _mm256_stream_si256
+        );
     };
     (f32, avx2) => {
         compact!(arch::__m128i, arch::_mm256_cvtph_ps, _mm256_cvtps_ph, _mm_stream_si128);
