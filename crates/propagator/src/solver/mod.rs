@@ -10,6 +10,7 @@ mod column;
 mod compact;
 mod corrections;
 mod front;
+mod goals;
 mod multigrid;
 mod options;
 mod pace;

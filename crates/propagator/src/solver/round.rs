@@ -8,12 +8,8 @@ use lattice::{Buffer, Dirac, Precision};
 use num_complex::Complex;
 
 use super::column::Column;
+use super::goals::{Goals, LOOSEST_TOLERANCE};
 use super::watch::Watch;
-
-/// A round aims at no smaller a fall than this, so that it is not taken for idle.
-pub const LEAST_GAIN: f64 = 0.3;
-/// How far apart the residuals of a block usually are. Waiting for the last would leave the kernels half empty.
-const SPREAD: f64 = 2.5;
 
 pub struct Round<'r, 'w> {
     pub(super) outer: &'r Dirac<f64>,
@@ -76,7 +72,7 @@ impl Round<'_, '_> {
         let reach = 30.0 * T::EPSILON;
         let needed = self.needed_fall();
         let rounds = (needed.ln() / reach.ln()).ceil().max(1.0);
-        let mut options = Options::default().with_tolerance(needed.powf(rounds.recip()).min(LEAST_GAIN));
+        let mut options = Options::default().with_tolerance(needed.powf(rounds.recip()).min(LOOSEST_TOLERANCE));
         options.check = false;
         options.lockstep = self.columns.len();
         options.max_matvecs = Some(self.allowed_matvecs().div_ceil(cost.per_product));
@@ -85,29 +81,33 @@ impl Round<'_, '_> {
 
     /// The systems with these right-hand sides, watched for a stall, a lost race or a request to stop.
     pub fn problem<'p, T: Precision>(&'p mut self, sides: &'p [Buffer<T>], cost: Cost) -> Problem<'p, Complex<T>> {
-        let watch = &mut *self.watch;
-        as_problem(sides).watch(move |progress| -> ControlFlow<()> { watch.see(progress, cost.per_product) })
+        self.problem_until(sides, cost, |_| false)
     }
 
-    /// The same, ended as soon as each residual has fallen as far as its own column needs. A column that needs more than
-    /// `reach` is content with that, since it will take another round anyway.
-    pub fn problem_until_content<'p, T: Precision>(
+    /// The same, ended as soon as the columns have met their [`Goals`] for a round that cannot go below `reach`.
+    pub fn problem_with_goals<'p, T: Precision>(
         &'p mut self,
         sides: &'p [Buffer<T>],
         cost: Cost,
         reach: f64,
     ) -> Problem<'p, Complex<T>> {
-        let goal = |column: &&mut Column| match column.needed_fall() {
-            needed if needed < reach => SPREAD * reach,
-            needed => needed.min(LEAST_GAIN),
-        };
-        let goals: Vec<f64> = self.columns.iter().map(goal).collect();
-        let mut is_content = vec![false; goals.len()];
+        let mut goals = Goals::new(self.columns.iter().map(|column| column.needed_fall()), reach);
+        self.problem_until(sides, cost, move |progress| {
+            goals.note(progress.column, progress.residual);
+            goals.are_all_met()
+        })
+    }
+
+    fn problem_until<'p, T: Precision>(
+        &'p mut self,
+        sides: &'p [Buffer<T>],
+        cost: Cost,
+        mut is_over: impl FnMut(&krylov::Progress<'_>) -> bool + 'p,
+    ) -> Problem<'p, Complex<T>> {
         let watch = &mut *self.watch;
         as_problem(sides).watch(move |progress| {
             watch.see(progress, cost.per_product)?;
-            is_content[progress.column] = progress.residual <= goals[progress.column];
-            if is_content.contains(&false) { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+            if is_over(progress) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
         })
     }
 

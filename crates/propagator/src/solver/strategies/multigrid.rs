@@ -11,10 +11,11 @@ use super::plain::{Plain, Recurrence};
 use crate::Result;
 use crate::files::deflation::{self, Stored};
 use crate::record::{self, Deflation};
+use crate::solver::goals::LOOSEST_TOLERANCE;
 use crate::solver::multigrid::{
     Levels, Meter, Recurrences, Shape, filtered_vectors, prolongation, refined_prolongation,
 };
-use crate::solver::round::{Cost, LEAST_GAIN, Round, solutions};
+use crate::solver::round::{Cost, Round, solutions};
 use crate::solver::strategy::{Fallback, Settings, Strategy, no_space};
 use crate::solver::watch::Watch;
 
@@ -23,7 +24,7 @@ const MAX_STEPS: usize = 60;
 /// Short recurrences are given up at this many times the steps that they should take.
 const PATIENCE: f64 = 2.0;
 /// However few digits a round needs, a slow start may take as long as so great a fall.
-const LEAST_FALL: f64 = 1e-4;
+const SLOW_START_FALL: f64 = 1e-4;
 
 pub struct Multigrid<T: Precision> {
     dirac: Arc<Dirac<T>>,
@@ -81,7 +82,7 @@ impl<T: Precision> Multigrid<T> {
 
     /// The steps in which short recurrences must bring a residual down by `fall`.
     fn patient_steps(&self, fall: f64) -> usize {
-        let expected = self.shape.steps_per_column(fall.min(LEAST_FALL));
+        let expected = self.shape.steps_per_column(fall.min(SLOW_START_FALL));
         MAX_STEPS.min((PATIENCE * expected) as usize)
     }
 }
@@ -103,14 +104,14 @@ impl<T: Precision> Strategy for Multigrid<T> {
         // A new round costs GCR nothing. The first goes furthest, since later residuals are low modes, whose large
         // corrections meet rounding sooner.
         let reach = 10.0 * T::EPSILON;
-        options.tolerance = round.needed_fall().clamp(reach, LEAST_GAIN);
+        options.tolerance = round.needed_fall().clamp(reach, LOOSEST_TOLERANCE);
         let is_short = levels.recurrences == Recurrences::SHORT;
         if !is_short {
             options.lockstep = options.lockstep.min(self.shape.long_lockstep(self.settings.sizes.block));
         }
         let most_steps = if is_short { self.patient_steps(options.tolerance) } else { MAX_STEPS };
         options.max_matvecs = options.max_matvecs.map(|steps| steps.min(most_steps));
-        let solution = levels.solve(round.problem_until_content(&sides, cost, reach), options)?;
+        let solution = levels.solve(round.problem_with_goals(&sides, cost, reach), options)?;
         round.is_slow = is_short && solution.columns.iter().any(|column| column.matvecs >= most_steps);
         round.propose(&self.dirac, &solutions(&solution), &solution, cost);
         Ok(())
