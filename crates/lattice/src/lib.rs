@@ -58,6 +58,7 @@ pub mod internal {
     pub use crate::fields::random::keyed_rng;
     pub use crate::fields::slice_hops::{HopStep, SliceHops};
     pub use crate::io::atomic::{AtomicFile, sync_folder_of};
+    pub use crate::io::crc::FileCrc;
     pub use crate::io::foreign::foreign_kind;
     pub use crate::io::guard::{Guard, guard_folder};
     pub use crate::io::gzip::Expansion;

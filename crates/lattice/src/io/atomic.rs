@@ -9,8 +9,9 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
+use super::crc::FileCrc;
 use super::guard::check_guards_of;
-use super::pieces::{Array, Encode, Written};
+use super::pieces::{Array, Encode, Written, write_alone};
 use crate::fields::checksum::{Checksum, Sums, Total};
 use crate::{Coords, Error, Region, Result, World};
 
@@ -40,10 +41,13 @@ struct Hidden {
     len: usize,
     /// What has yet to be written at its end.
     text: Vec<u8>,
+    /// Of what this rank has appended.
+    crc: FileCrc,
 }
 
 impl Hidden {
     fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.crc = self.crc.joined(FileCrc::of_part(self.len + self.text.len(), bytes));
         if bytes.len() < TEXT_BYTES {
             self.text.extend(bytes);
             return if self.text.len() < TEXT_BYTES { Ok(()) } else { self.write_text() };
@@ -57,6 +61,10 @@ impl Hidden {
         let text = std::mem::take(&mut self.text);
         self.len += text.len();
         self.file.write_all_at(&text, (self.len - text.len()) as u64)
+    }
+
+    fn count_in(&mut self, pieces: &[Written]) {
+        self.crc = pieces.iter().fold(self.crc, |crc, piece| crc.joined(piece.1));
     }
 
     /// A network file system holds back a host's writes until a handle is closed.
@@ -84,7 +92,7 @@ impl AtomicFile {
             let name = crc32fast::hash(path.file_name().unwrap_or_default().as_encoded_bytes());
             let partial = path.with_file_name(format!(".{name:08x}-{host:08x}-{process}{PARTIAL}"));
             let file = if world.is_root() { begin(path, &partial) } else { join(&partial) }.map_err(Error::io(path))?;
-            Ok(Hidden { path: path.into(), partial, file, len: 0, text: Vec::new() })
+            Ok(Hidden { path: path.into(), partial, file, len: 0, text: Vec::new(), crc: FileCrc::default() })
         };
         let mut all = Self { world, files: Vec::new(), failure: None };
         // Rank 0 has the first turn, and the others the second.
@@ -123,7 +131,7 @@ impl AtomicFile {
         self.on_root(|number, file| file.append(&bytes(number)))
     }
 
-    /// Fills in bytes before an array that could not be known when their place was appended.
+    /// Fills in bytes before an array that could not be known when their place was appended. That spoils the file's CRC.
     pub(super) fn overwrite(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
         self.on_root(|_, hidden| hidden.file.write_all_at(bytes, offset))
     }
@@ -157,7 +165,11 @@ impl AtomicFile {
         let totals = Vec::from_iter(arrays.iter().map(|_| Total::new(checksum)));
         self.files.iter_mut().zip(&arrays).for_each(|(file, array)| file.len = array.end());
         if world.size() == 1 {
-            self.on_root(|number, hidden| arrays[number].write_alone(&hidden.file, &totals[number]))?;
+            let outcomes = write_alone(&arrays, &Vec::from_iter(self.files.iter().map(|hidden| &hidden.file)), &totals);
+            for (hidden, outcome) in self.files.iter_mut().zip(outcomes) {
+                let pieces = outcome.map_err(Error::io(&hidden.path))?;
+                hidden.count_in(&pieces);
+            }
         } else {
             self.write_and_read_back(&arrays, &totals)?;
         }
@@ -167,6 +179,7 @@ impl AtomicFile {
     fn write_and_read_back(&mut self, arrays: &[Array<'_>], totals: &[Total]) -> Result<()> {
         let world = self.world;
         let mut pieces = self.write_pieces(arrays, 0..world.size(), totals)?;
+        self.files.iter_mut().zip(&pieces).for_each(|(hidden, own)| hidden.count_in(own));
         let is_wrong =
             |files: &[Hidden], pieces: &[Vec<Written>]| files.iter().zip(pieces).any(|(file, own)| !file.holds(own));
         let wrong = world.gather_values(u8::from(is_wrong(&self.files, &pieces)));
@@ -207,6 +220,12 @@ impl AtomicFile {
         self.on_root(|_, file| file.write_text())?;
         self.agree(self.files.iter().try_for_each(|hidden| hidden.file.sync_all().map_err(Error::io(&hidden.path))))?;
         self.rename(sync_folder_of)
+    }
+
+    /// As [`commit`](Self::commit), for a single file. Returns the CRC of its content.
+    pub fn commit_with_crc(self) -> Result<FileCrc> {
+        let crc = self.files[0].crc.of_all_ranks(self.world);
+        self.commit().map(|()| crc)
     }
 
     /// Gives the file its name without waiting for the disk. For a file with checksums that can be made again.

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use memmap2::{Mmap, UncheckedAdvice};
 
+use super::crc::FileCrc;
 use crate::fields::checksum::{Checksum, Sums, Total};
 use crate::{Coords, Error, FileProblem, Region, Result, World};
 
@@ -51,18 +52,15 @@ impl MappedFile {
 
     /// Collective: the CRC-32 of the content, of which each rank reads a share.
     pub fn crc32(&self, world: World) -> u32 {
+        const CHUNK: usize = 4 << 20;
         let share = self.map.len().div_ceil(world.size());
         let own = self.map.chunks(share).nth(world.rank()).unwrap_or_default();
-        let mut hasher = crc32fast::Hasher::new();
-        for chunk in own.chunks(4 << 20) {
-            hasher.update(chunk);
+        let mut crc = FileCrc::default();
+        for (start, chunk) in (share * world.rank()..).step_by(CHUNK).zip(own.chunks(CHUNK)) {
+            crc = crc.joined(FileCrc::of_part(start, chunk));
             self.release_pages();
         }
-        let mut whole = crc32fast::Hasher::new();
-        for [crc, length] in world.gather_values([u64::from(hasher.finalize()), own.len() as u64]) {
-            whole.combine(&crc32fast::Hasher::new_with_initial_len(crc as u32, length));
-        }
-        whole.finalize()
+        crc.of_all_ranks(world).crc32()
     }
 
     /// Fills this rank's `sites` by `decode(global coordinates)`, without the file ever counting as used memory.

@@ -4,6 +4,7 @@
 //! are combined over the ranks, and a file appears under its name only once it is whole.
 
 pub(crate) mod atomic;
+pub(crate) mod crc;
 mod description;
 pub(crate) mod foreign;
 mod gauge_file;

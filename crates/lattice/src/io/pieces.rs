@@ -8,10 +8,10 @@ use std::fs::File;
 use std::io;
 use std::ops::Range;
 use std::os::unix::fs::FileExt;
-use std::sync::OnceLock;
 
 use compute::threads;
 
+use super::crc::FileCrc;
 use crate::fields::checksum::Total;
 use crate::geometry::volume;
 use crate::{Coords, Region, World};
@@ -38,13 +38,32 @@ pub(super) struct Array<'a> {
 }
 
 /// A piece that this rank has written, with its CRC-32.
-pub(super) struct Written(Range<usize>, u32);
+pub(super) struct Written(Range<usize>, pub FileCrc);
 
 impl Written {
+    fn new(file: &File, piece: Range<usize>, bytes: &[u8]) -> io::Result<Self> {
+        file.write_all_at(bytes, piece.start as u64)?;
+        let crc = FileCrc::of_part(piece.start, bytes);
+        Ok(Self(piece, crc))
+    }
+
     pub fn is_in(&self, file: &File) -> bool {
         let mut bytes = vec![0; self.0.len()];
-        file.read_exact_at(&mut bytes, self.0.start as u64).is_ok() && crc32fast::hash(&bytes) == self.1
+        file.read_exact_at(&mut bytes, self.0.start as u64).is_ok() && FileCrc::of_part(self.0.start, &bytes) == self.1
     }
+}
+
+/// For a single process: writes each array to its file. The threads begin in different files if there are several, since
+/// the system lets only one at a time write to each.
+pub(super) fn write_alone(arrays: &[Array<'_>], files: &[&File], checksums: &[Total]) -> Vec<io::Result<Vec<Written>>> {
+    let pieces_of = |(file, array): (usize, &Array<'_>)| (0..array.count()).map(move |number| (file, number, None));
+    let mut pieces = Vec::from_iter(arrays.iter().enumerate().flat_map(pieces_of));
+    threads::for_each_chunk(&mut pieces, 1, |_, piece| {
+        let (file, number, ref mut outcome) = piece[0];
+        *outcome = Some(arrays[file].write_alone(number, files[file], &checksums[file]));
+    });
+    let by_file = pieces.chunk_by_mut(|first, second| first.0 == second.0);
+    by_file.map(|pieces| pieces.iter_mut().filter_map(|(.., outcome)| outcome.take()).collect()).collect()
 }
 
 impl Array<'_> {
@@ -52,22 +71,17 @@ impl Array<'_> {
         self.start + volume(self.region.global) * self.site_bytes
     }
 
-    /// For a single process, whose threads write side by side.
-    pub fn write_alone(&self, file: &File, checksum: &Total) -> io::Result<()> {
-        let failure = OnceLock::new();
-        threads::for_each(self.count(), |number| {
-            let piece = self.piece(number);
-            let sites = self.sites_in(&piece, self.region);
-            let mut bytes = vec![0; sites.len() * self.site_bytes];
-            self.encode_sites(sites.start, &mut bytes, &piece, checksum);
-            if let Err(error) = file.write_all_at(self.within(&piece, &bytes), piece.start as u64) {
-                let _ = failure.set(error);
-            }
-            if piece.end.is_multiple_of(BYTES_IN_CACHE) {
-                compute::host::release_cached_pages(file);
-            }
-        });
-        failure.into_inner().map_or(Ok(()), Err)
+    /// The piece of this number, in a single process.
+    fn write_alone(&self, number: usize, file: &File, checksum: &Total) -> io::Result<Written> {
+        let piece = self.piece(number);
+        let sites = self.sites_in(&piece, self.region);
+        let mut bytes = vec![0; sites.len() * self.site_bytes];
+        self.encode_sites(sites.start, &mut bytes, &piece, checksum);
+        let written = Written::new(file, piece.clone(), self.within(&piece, &bytes))?;
+        if piece.end.is_multiple_of(BYTES_IN_CACHE) {
+            compute::host::release_cached_pages(file);
+        }
+        Ok(written)
     }
 
     /// Collective: the `writers` write their pieces. A rank that fails goes on sending, so that none waits for it.
@@ -78,8 +92,7 @@ impl Array<'_> {
             let Some((piece, bytes)) = self.collect(&pieces, checksum) else { continue };
             let bytes = self.within(&piece, &bytes);
             written = written.and_then(|mut written| {
-                file.write_all_at(bytes, piece.start as u64)?;
-                written.push(Written(piece, crc32fast::hash(bytes)));
+                written.push(Written::new(file, piece, bytes)?);
                 Ok(written)
             });
         }

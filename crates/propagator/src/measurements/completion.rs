@@ -205,8 +205,9 @@ impl Workbench<'_> {
         let bytes = SPINOR_FIELD * self.scope.lattice.dims().volume();
         while !columns.unsaved.is_empty() {
             let at_risk = if is_last_block { 0.0 } else { columns.unsaved.iter().map(|(_, seconds)| seconds).sum() };
-            // Ranks write all at once, so that the columns share the collective calls.
-            let count = if self.world().size() > 1 { columns.unsaved.len() } else { 1 };
+            // Ranks write all at once, so that the columns share the collective calls. Threads write one each.
+            let most = if self.world().size() > 1 { usize::MAX } else { compute::threads::count() };
+            let count = columns.unsaved.len().min(most);
             if !self.world().any(self.checkpoints.wants_columns(count, bytes, at_risk, &self.store.clock)) {
                 break;
             }

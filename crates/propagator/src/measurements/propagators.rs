@@ -131,8 +131,8 @@ impl StoredPropagator<'_> {
         let smearing = bench.smearing(self.named.smearing)?;
         let source = self.named.source.prepare(&self.named.action, &smearing)?;
         bench.store.folder.check_lease()?;
-        propagator.write(bench.store.folder.path.join(file), &source, &options)?;
-        bench.store.note_file(file)?;
+        let written = propagator.write_uncommitted(&bench.store.folder.path.join(file), &source, &options)?;
+        bench.store.commit_file(file, written)?;
         if single && !propagator.fits_single_precision() {
             bench.warn(format!(
                 "{} has lost time slices outside the range of 32-bit numbers; write it in 64 bits",

@@ -140,15 +140,15 @@ impl PreparedSource<'_> {
     /// `profile` on the source's time slice, in the spin and colour of this column.
     fn on_slice(&self, column: usize, profile: impl Fn(Coords) -> Complex64 + Sync) -> SpinorField {
         let region = self.lattice().region();
-        let slice = self.source.origin()[3];
-        SpinorField::from_fn(self.lattice(), |index| {
-            let x = region.coords(index);
-            let mut spinor = [[Complex64::ZERO; 3]; 4];
-            if x[3] == slice {
-                spinor[column / 3][column % 3] = profile(x);
+        let volume = region.slice_volume();
+        let mut field = SpinorField::zeros(self.lattice());
+        let slices = field.sites_mut().chunks_mut(volume).zip((0..).step_by(volume));
+        for (sites, first) in slices.filter(|&(_, first)| region.coords(first)[3] == self.source.origin()[3]) {
+            for (index, spinor) in (first..).zip(sites) {
+                spinor[column / 3][column % 3] = profile(region.coords(index));
             }
-            spinor
-        })
+        }
+        field
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use lattice::internal::Number;
+use lattice::internal::{AtomicFile, Number};
 use lattice::io::GaugeInfo;
 use lattice::{Action, Lattice};
 
@@ -55,7 +55,16 @@ impl Propagator {
 
     /// Collective: replaces `path` by this propagator, durably. `source` is the one that it was solved for.
     pub fn write(&self, path: impl AsRef<Path>, source: &PreparedSource<'_>, options: &WriteOptions) -> Result<()> {
-        let path = path.as_ref();
+        Ok(self.write_uncommitted(path.as_ref(), source, options)?.commit()?)
+    }
+
+    /// Collective: the whole file, as yet under a hidden name.
+    pub(crate) fn write_uncommitted(
+        &self,
+        path: &Path,
+        source: &PreparedSource<'_>,
+        options: &WriteOptions,
+    ) -> Result<AtomicFile> {
         let is_own =
             source.source() == self.source() && *source.action() == self.action().on(source.smearing.gauge())?;
         Error::unless(is_own && source.lattice() == self.lattice(), || {
@@ -81,14 +90,13 @@ impl Propagator {
         let columns = self.columns();
         let number = if options.single { Number::F32_BIG } else { Number::F64_BIG };
         let source_column = |index| source.column(index);
-        let file = match options.format {
+        match options.format {
             FileFormat::Scidac => scidac::write_whole(path, columns, number, &description),
             FileFormat::ScidacPairs => scidac::write_pairs(path, columns, number, &description, source_column),
             FileFormat::Milc => scidac::write_pairs(path, columns, number, &description.for_milc(), source_column),
             FileFormat::Npy => {
                 npy::write(path, columns, if options.single { Number::F32_LITTLE } else { Number::F64_LITTLE })
             }
-        };
-        Ok(file?.commit()?)
+        }
     }
 }

@@ -144,19 +144,18 @@ impl ArrayReport {
         const REALS_PER_PIECE: usize = 1 << 18;
         let mut file = AtomicFile::create(&folder.join(&self.file), World::single())?;
         let mut bytes = npy::header_of_array(&self.shape, self.complex);
-        let mut checksum = FileChecksum::of_bytes(&[]);
+        let mut written = 0;
         let expected = bytes.len() + self.bytes();
         while !bytes.is_empty() {
             file.append(&bytes)?;
-            checksum.append(&bytes);
+            written += bytes.len();
             bytes.clear();
             reals.by_ref().take(REALS_PER_PIECE).for_each(|real| bytes.extend(real.to_le_bytes()));
         }
-        Error::unless(checksum.bytes == expected as u64, || {
+        Error::unless(written == expected, || {
             format!("the values of {} do not have its shape {:?}", self.name, self.shape)
         })?;
-        file.commit()?;
-        Ok(checksum)
+        FileChecksum::of_committed(file)
     }
 
     fn reals(&self) -> usize {

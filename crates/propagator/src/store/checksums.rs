@@ -4,7 +4,7 @@ use std::path::Path;
 use std::time::SystemTime;
 
 use lattice::World;
-use lattice::internal::{MappedFile, ScidacFile};
+use lattice::internal::{AtomicFile, MappedFile, ScidacFile};
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
@@ -24,14 +24,10 @@ pub struct FileChecksum {
 }
 
 impl FileChecksum {
-    pub(super) fn of_bytes(bytes: &[u8]) -> Self {
-        Self { bytes: bytes.len() as u64, crc32: crc32fast::hash(bytes) }
-    }
-
-    pub(super) fn append(&mut self, bytes: &[u8]) {
-        let mut hasher = crc32fast::Hasher::new_with_initial(self.crc32);
-        hasher.update(bytes);
-        *self = Self { bytes: self.bytes + bytes.len() as u64, crc32: hasher.finalize() };
+    /// Collective: commits a file, and gives its checksum without reading it.
+    pub(crate) fn of_committed(file: AtomicFile) -> Result<Self> {
+        let crc = file.commit_with_crc()?;
+        Ok(Self { bytes: crc.bytes(), crc32: crc.crc32() })
     }
 
     /// Collective.

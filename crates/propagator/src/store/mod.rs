@@ -25,6 +25,7 @@ pub mod report;
 
 use std::path::{Path, PathBuf};
 
+use lattice::internal::AtomicFile;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use tracing::warn;
@@ -168,7 +169,7 @@ impl Store {
         stored_rows: usize,
         reals: &mut dyn Iterator<Item = f64>,
     ) -> Result<()> {
-        let mut checksum = FileChecksum::of_bytes(&[]);
+        let mut checksum = FileChecksum { bytes: 0, crc32: 0 };
         self.folder.on_root(|| {
             let mut stored = Vec::new();
             if stored_rows > 0 && !self.is_lost(&array.file) {
@@ -195,7 +196,14 @@ impl Store {
         self.index.results.keys().cloned().collect()
     }
 
-    /// Notes the checksum of a file that has just been written to the folder.
+    /// Gives a file of the folder its `name`, and notes its checksum.
+    pub fn commit_file(&mut self, name: &Path, file: AtomicFile) -> Result<()> {
+        let checksum = FileChecksum::of_committed(file)?;
+        self.record(Record::File { file: name.into(), checksum });
+        Ok(())
+    }
+
+    /// Reads and notes the checksum of a file that has just been written to the folder.
     pub fn note_file(&mut self, file: &Path) -> Result<()> {
         let checksum = FileChecksum::of_file(&self.folder.path.join(file), self.folder.world)?;
         self.record(Record::File { file: file.into(), checksum });

@@ -181,8 +181,8 @@ impl<'a> ThreePoints<'a> {
         let file = Path::new(&key.name);
         let number = if self.scope.parameters.write_single { Number::F32_LITTLE } else { Number::F64_LITTLE };
         bench.store.folder.check_lease()?;
-        npy::write(&bench.store.folder.path.join(file), sequential.columns(), number)?.commit()?;
-        bench.store.note_file(file)?;
+        let written = npy::write(&bench.store.folder.path.join(file), sequential.columns(), number)?;
+        bench.store.commit_file(file, written)?;
         bench.store.clock.charge("write");
         bench.store.put(key, &[AuxiliaryReport { name: key.name.clone(), file: Some(file.into()) }])
     }
