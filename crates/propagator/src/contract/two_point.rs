@@ -6,7 +6,7 @@ use bytemuck::Zeroable;
 use compute::simd::{Kernel, Lanes};
 use compute::{Buffer, Isa, Real, Recycling};
 use lattice::internal::lane_of;
-use lattice::{Complex64, Spinor};
+use lattice::{Complex64, Smearing, Spinor};
 
 use super::baryon::Baryons;
 use super::fourier::{Series, SpatialSums};
@@ -77,24 +77,58 @@ pub fn with_smeared_sinks(
     let mut all_sums = Vec::from_iter(requests.iter().map(start));
     let region = quarks[0].0.lattice().region();
     let volume = region.slice_volume();
-    let with_room = |operator| (operator, Buffer::<Spinor>::zeros(12 * volume));
-    let mut smearings = Vec::from_iter(
-        quarks.iter().map(|(quark, smearing)| smearing.operator(quark.boundary_phases()).map(with_room)),
-    );
+    let operators = Vec::from_iter(quarks.iter().map(|(quark, smearing)| smearing.operator(quark.boundary_phases())));
+    let mut families = Family::all(quarks, &operators);
     for t in 0..region.extents()[3] {
         let mut slices = Vec::from_iter(quarks.iter().map(|&(quark, _)| QuarkSites::from(quark)));
-        for (slice, smearing) in slices.iter_mut().zip(&mut smearings) {
-            let Some((operator, smeared)) = smearing else { continue };
-            operator.apply_to_slice(t, slice.propagator.columns(), &mut Vec::from_iter(smeared.chunks_mut(volume)));
-            let smeared = &smeared[..];
-            slice.columns = std::array::from_fn(|column| &smeared[column * volume..][..volume]);
-            slice.first = t * volume;
+        for Family { propagator, places, operators, smeared } in &mut families {
+            smeared.resize_with(places.len(), || Buffer::zeros(12 * volume));
+            Smearing::apply_all_to_slice(operators, t, propagator.columns(), smeared);
+            for (&place, smeared) in places.iter().zip(&*smeared) {
+                slices[place].columns = std::array::from_fn(|column| &smeared[column * volume..][..volume]);
+                slices[place].first = t * volume;
+            }
         }
         for (sums, (_, places)) in all_sums.iter_mut().zip(requests) {
             sums.add_slices(t..t + 1, &Vec::from_iter(places.iter().map(|&place| slices[place])));
         }
     }
     all_sums.into_iter().map(HadronSums::finish).collect()
+}
+
+/// The sinks of one propagator whose smearings share their steps.
+struct Family<'a> {
+    propagator: &'a Propagator,
+    /// Among the quarks.
+    places: Vec<usize>,
+    operators: Vec<&'a Smearing<'a>>,
+    /// For each sink, one slice of all columns.
+    smeared: Vec<Buffer<Spinor>>,
+}
+
+impl<'a> Family<'a> {
+    fn all(quarks: &[(&'a Propagator, QuarkSmearing<'_>)], operators: &'a [Option<Smearing<'a>>]) -> Vec<Self> {
+        let mut families: Vec<Self> = Vec::new();
+        for (place, (&(propagator, _), operator)) in quarks.iter().zip(operators).enumerate() {
+            let Some(operator) = operator else { continue };
+            let is_own = |family: &&mut Self| {
+                std::ptr::eq(family.propagator, propagator) && family.operators[0].can_share_steps_with(operator)
+            };
+            match families.iter_mut().find(is_own) {
+                Some(family) => {
+                    family.places.push(place);
+                    family.operators.push(operator);
+                }
+                None => families.push(Self {
+                    propagator,
+                    places: vec![place],
+                    operators: vec![operator],
+                    smeared: Vec::new(),
+                }),
+            }
+        }
+        families
+    }
 }
 
 /// One request on its way through the time slices.

@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use bytemuck::Zeroable;
-use compute::simd::Lanes;
+use compute::simd::{Lanes, prefetch};
 use lattice::internal::{Algebra, Complex, Matrix, set_lane};
 use lattice::{Complex64, Spinor};
 
@@ -46,6 +46,8 @@ pub fn gather<L: Lanes<f64>>(simd: L, quark: &QuarkSites<'_>, group: Range<usize
     let mut has_phase = false;
     for (lane, index) in group.enumerate() {
         for (column, sites) in quark.columns.iter().enumerate() {
+            // The hardware does not follow the columns of two quarks at once.
+            prefetch(sites.as_ptr().wrapping_add(index - quark.first + L::COUNT), 1);
             for (spin, colours) in sites[index - quark.first].iter().enumerate() {
                 for (row, z) in blocks[block(0, spin, column / 3)].iter_mut().zip(colours) {
                     set_lane::<L, _>(&mut row[column % 3], lane, &[z.re, z.im]);

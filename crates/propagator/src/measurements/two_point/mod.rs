@@ -1,7 +1,7 @@
 //! The two-point functions of hadrons, for each source smearing and sink smearing.
 //!
 //! One measurement has all [passes](pass) over the same propagators. Smearing a sink costs more than contracting it, so with
-//! several sink smearings each is done once, a time slice at a time, for all hadrons that need it.
+//! several sink smearings all are done together, a time slice at a time, for all hadrons that need it.
 
 mod pass;
 
@@ -48,10 +48,10 @@ impl Measurement for Hadrons<'_> {
     }
 
     fn needs(&self) -> Needs {
-        let smeared =
-            self.rounds(self.passes.clone()).iter().map(|round| self.smeared_quarks(round)).max().unwrap_or(0);
-        // The smearing itself holds two pairs of columns, and about two copies of the links.
-        let smearing = smeared.min(1) * (4 * SPINOR_FIELD + 2 * GAUGE_FIELD);
+        let smeared = self.smeared_quarks();
+        // The smearing itself holds two pairs of columns, one more for each sink, and about two copies of the links.
+        let sinks = self.scope.sink_smearings().len();
+        let smearing = smeared.min(1) * (2 * (2 + sinks) * SPINOR_FIELD + 2 * GAUGE_FIELD);
         Needs {
             memory: Bytes((smeared * PROPAGATOR + smearing) * self.scope.lattice.region().slice_volume()),
             disk: Bytes(self.passes.iter().map(Pass::disk).sum()),
@@ -67,26 +67,26 @@ impl Measurement for Hadrons<'_> {
             let [a, b] = [first, last].map(|input| input.propagator.action.kappa());
             info!("hadrons of kappa {a} and {b}, source {}", first.propagator.source);
         }
-        let missing = self.passes.iter().chain(&self.guests).filter_map(|pass| pass.missing(bench)).collect();
+        let missing = Vec::from_iter(self.passes.iter().chain(&self.guests).filter_map(|pass| pass.missing(bench)));
         let propagators = bench.propagators([first, last])?;
-        for round in self.rounds(missing) {
-            let lines = quarks_of(&round);
-            let mut quarks = Vec::new();
-            for line in &lines {
-                let is_first = self.input_for(line) == *first;
-                let smearing = bench.smearing(if self.smears_slices() { line.sink } else { None })?;
-                quarks.push((&*propagators[usize::from(!is_first)], smearing));
-            }
-            let request = |pass: &Pass<'_>| {
-                let mut places =
-                    Vec::from_iter(pass.quarks.iter().filter_map(|quark| lines.iter().position(|line| *line == quark)));
-                places.dedup();
-                (pass.request(), places)
-            };
-            let results = with_smeared_sinks(&quarks, &Vec::from_iter(round.iter().map(request)));
-            round.iter().zip(results).try_for_each(|(pass, by_kind)| pass.store(bench, &by_kind))?;
+        if missing.is_empty() {
+            return Ok(());
         }
-        Ok(())
+        let lines = quarks_of(&missing);
+        let mut quarks = Vec::new();
+        for line in &lines {
+            let is_first = self.input_for(line) == *first;
+            let smearing = bench.smearing(if self.smears_slices() { line.sink } else { None })?;
+            quarks.push((&*propagators[usize::from(!is_first)], smearing));
+        }
+        let request = |pass: &Pass<'_>| {
+            let mut places =
+                Vec::from_iter(pass.quarks.iter().filter_map(|quark| lines.iter().position(|line| *line == quark)));
+            places.dedup();
+            (pass.request(), places)
+        };
+        let results = with_smeared_sinks(&quarks, &Vec::from_iter(missing.iter().map(request)));
+        missing.iter().zip(results).try_for_each(|(pass, by_kind)| pass.store(bench, &by_kind))
     }
 }
 
@@ -122,17 +122,10 @@ impl<'a> Hadrons<'a> {
         }
     }
 
-    /// The passes by the name of their sink smearing.
-    fn rounds(&self, passes: Vec<Pass<'a>>) -> Vec<Vec<Pass<'a>>> {
-        let with_sink = |(name, _)| Vec::from_iter(passes.iter().filter(|pass| pass.smearings[1] == name).cloned());
-        self.scope.sink_smearings().into_iter().map(with_sink).filter(|round| !round.is_empty()).collect()
-    }
-
-    /// The slices that a round may hold. With a boost, a guest's quark and antiquark differ at the sink.
-    fn smeared_quarks(&self, round: &[Pass<'_>]) -> usize {
-        let sinks = round.iter().flat_map(|pass| &pass.quarks).filter_map(|quark| quark.sink);
-        let per_input = sinks.map(|sink| 1 + usize::from(sink != sink.for_antiquark())).max().unwrap_or(0);
-        usize::from(self.smears_slices()) * per_input * self.inputs.len()
+    /// The smeared slices that it holds.
+    fn smeared_quarks(&self) -> usize {
+        let passes = [&self.passes[..], &self.guests].concat();
+        usize::from(self.smears_slices()) * quarks_of(&passes).iter().filter(|quark| quark.sink.is_some()).count()
     }
 }
 

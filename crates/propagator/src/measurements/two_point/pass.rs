@@ -124,7 +124,7 @@ struct Output {
 pub struct Pass<'a> {
     scope: &'a Scope,
     /// The names of those at the source and at the sink.
-    pub smearings: [&'a str; 2],
+    smearings: [&'a str; 2],
     pub quarks: [Input; 2],
     twist_angle: Option<f64>,
     outputs: Vec<Output>,
