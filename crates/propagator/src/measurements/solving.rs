@@ -152,11 +152,13 @@ impl<'a> Workbench<'a> {
         let solver = &self.stage()?.solver;
         let action = *solver.action();
         let Some(space) = solver.deflation() else {
-            // A resumed job must not be bound to what `auto` has given up.
-            return match before {
-                Some(_) => self.store.folder.remove_checkpoint(&self.scope.naming.set_up(&action)),
-                None => Ok(()),
-            };
+            // A resumed job must not be bound to what `auto` has given up. But stored vectors stay good if multigrid
+            // was only stopped while it made its levels of them.
+            let was_stopped = solver.uses_multigrid() && before.is_some_and(|before| before.multigrid.is_some());
+            if before.is_some() && !was_stopped {
+                self.store.folder.remove_checkpoint(&self.scope.naming.set_up(&action))?;
+            }
+            return Ok(());
         };
         if before == Some(space) {
             return Ok(());

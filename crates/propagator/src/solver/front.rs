@@ -241,6 +241,11 @@ impl<'g> Solver<'g> {
         self.corrections.strategy.space()
     }
 
+    /// Whether its next solve is by multigrid, with or without a set-up so far.
+    pub(crate) fn uses_multigrid(&self) -> bool {
+        self.corrections.strategy.name() == Method::Multigrid.to_string()
+    }
+
     /// Makes `auto` build a deflation space, so that there is one to save.
     pub fn insist_on_deflation(&mut self) {
         if let Some(chooser) = self.corrections.chooser.as_mut().filter(|chooser| chooser.on_trial.is_none()) {
