@@ -17,6 +17,9 @@ const PATIENCE: f64 = 3.0;
 /// BiCGStab slows down as it goes, so it is taken back only at this many times its early forecast.
 const SLOWING: f64 = 2.0;
 
+/// In fixed point, two columns take no longer than one.
+pub const TRIAL_COLUMNS: usize = 2;
+
 pub struct Auto {
     pub untried: Vec<Candidate>,
     has_begun: bool,
@@ -43,9 +46,9 @@ impl Auto {
         self.untried.iter_mut().for_each(|candidate| candidate.estimate.set_up = candidate.estimate.shared_set_up);
     }
 
-    /// Whether the round that now begins takes one column. The first does if the candidate is multigrid, which gains
-    /// little from what the trial has reached.
-    pub fn take_trial_on_one_column(&mut self, columns: usize) -> bool {
+    /// Whether the round that now begins takes only [`TRIAL_COLUMNS`]. The first does if the candidate is multigrid, which
+    /// gains little from what the trial has reached.
+    pub fn take_narrow_trial(&mut self, columns: usize) -> bool {
         let is_first = !std::mem::replace(&mut self.has_begun, true);
         is_first
             && Candidate::cheapest(&self.untried, columns)

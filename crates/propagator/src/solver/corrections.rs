@@ -9,7 +9,7 @@ use tracing::warn;
 
 use super::SolverOptions;
 use super::accuracy::Accuracy;
-use super::auto::Auto;
+use super::auto::{Auto, TRIAL_COLUMNS};
 use super::column::{Column, RightHandSide, Solved};
 use super::round::Round;
 use super::strategies::{Kind, Operators, Recurrence};
@@ -118,9 +118,10 @@ impl Corrections {
 
     /// Lets the strategy correct the columns once, and then acts on how that went.
     fn round(&mut self, mut columns: Vec<&mut Column>, watch: &mut Watch<'_>) -> Result<()> {
-        let is_trial = |chooser: &mut Auto| chooser.take_trial_on_one_column(self.columns_left);
-        if self.strategy.sets_up_on_a_column() || self.chooser.as_mut().is_some_and(is_trial) {
+        if self.strategy.sets_up_on_a_column() {
             columns.truncate(1);
+        } else if self.chooser.as_mut().is_some_and(|chooser| chooser.take_narrow_trial(self.columns_left)) {
+            columns.truncate(TRIAL_COLUMNS);
         }
         let (method, outcome) = self.correct(&mut columns, watch)?;
         if self.change_course(method, outcome) {

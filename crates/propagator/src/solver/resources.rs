@@ -70,7 +70,7 @@ impl Resources {
         let peak = demand.peaks(kind, sizes).highest();
         let slack = demand.slack(kind, peak, allowed);
         let with_finished_columns = match kind {
-            Kind::Multigrid(_) => (slack.0 > 0).then_some(Bytes(peak.0 + slack.0)),
+            Kind::Multigrid(_) if slack.0 > 0 => Some(Bytes(peak.0 + slack.0)),
             _ => Some(demand.peaks(kind, sizes).with_finished_columns),
         };
         let first_trial = Kind::first_trial(lattice, options.double);

@@ -57,6 +57,10 @@ impl Round<'_, '_> {
         residuals
     }
 
+    pub fn columns_in_hand(&self) -> usize {
+        self.columns.len()
+    }
+
     /// Whether only some time slices are left to solve of a column, which is slow for reasons other than low modes.
     pub fn has_tail(&self) -> bool {
         self.columns.iter().any(|column| column.is_in_tail())

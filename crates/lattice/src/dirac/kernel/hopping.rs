@@ -228,8 +228,10 @@ impl<T: Element + Compiled<S>, S: Storage<T>> Hopping<T, S> {
             // Long tasks keep the prefetching going, and several for each thread even out the load.
             let share = sites.div_ceil(threads::count());
             let size = (share / 16).max(share.min(MAX_SITES_PER_TASK / 2)).clamp(SITES_PER_TASK, MAX_SITES_PER_TASK);
-            // Passes alternate in parity, so each starts on what the last one wrote last.
-            threads::for_each_toward(sites.div_ceil(size), formula.to == Parity::Odd, drive_messages, |task| {
+            // Passes alternate in parity, so each can start on what the last one wrote last. Beyond the cache it counts for
+            // more that a task continues the prefetching of the one before.
+            let backward = formula.to == Parity::Odd && !is_large;
+            threads::for_each_toward(sites.div_ceil(size), backward, drive_messages, |task| {
                 let sites = task * size..sites.min((task + 1) * size);
                 T::run_pass(self.isa, Pass { stencil, formula, halos, sites, outputs: &outputs, is_large });
             });

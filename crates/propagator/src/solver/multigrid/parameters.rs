@@ -69,7 +69,7 @@ impl Default for MultigridParameters {
             aggregate_width: AGGREGATE_WIDTH,
             smoother_degree: 9,
             fine_block: 6,
-            directions: 2,
+            directions: 1,
             fine_modes: 12,
             fine_mode_iterations: 3,
             jump_weight: 0.75,
@@ -107,8 +107,8 @@ impl MultigridParameters {
             fine_modes: if volume < MANY_LOW_MODES { usual.fine_modes } else { usual.vectors },
             // The rougher modes of unimproved quarks would get negative eigenvalues from so large a correction.
             jump_weight: if action.has_clover() { usual.jump_weight } else { 0.6 },
-            // The coarse level is bound by memory, and on ranks by latency, so it gains most from a large block.
-            coarse_block: if is_long || lattice.world().size() > 1 { 12 } else { usual.coarse_block },
+            // On ranks the coarse level is bound by latency, so it gains from a large block.
+            coarse_block: if lattice.world().size() > 1 { 12 } else { usual.coarse_block },
             third_level_sites: (third_level_sites as usize).clamp(1, MAX_THIRD_LEVEL_SITES),
             ..usual
         }

@@ -22,6 +22,8 @@ const FILTER_MATVEC: f64 = 1.0;
 const SMOOTHER_MATVEC: f64 = 0.65;
 /// What a step costs beside its polynomial and its coarse solve: two exact products, P, P† and the outer GCR.
 const STEP_OVERHEAD: f64 = 7.5;
+/// What subspace iteration adds to a step: another exact product, and the inner products and rotation of its vectors.
+const SUBSPACE_OVERHEAD: f64 = 6.0;
 /// The coarse matvecs of one solve.
 const COARSE_MATVECS: f64 = 18.0;
 /// The products of two 16-bit numbers on the coarse level, for each fine site, that take as long as one matvec.
@@ -157,7 +159,7 @@ impl Shape {
     /// The cost of finding the modes that are deflated on the fine lattice.
     pub fn fine_modes_cost(&self) -> f64 {
         let steps = self.parameters.fine_modes * (self.parameters.fine_mode_iterations + 1);
-        self.coarse_modes_cost() + steps as f64 * self.step_cost()
+        self.coarse_modes_cost() + steps as f64 * (self.step_cost() + SUBSPACE_OVERHEAD)
     }
 
     /// The cost of one coarse matvec: eight blocks on each coarse site, at three products for each entry.
