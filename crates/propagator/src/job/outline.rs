@@ -73,9 +73,8 @@ impl<'a> Planning<'a> {
         peak(resources.memory.0).check_within(allowed)?;
 
         let has_propagators = schedule.units.iter().any(|unit| !unit.needs.inputs.is_empty());
-        let roomy = resources
-            .with_finished_columns
-            .map(|memory| memory.map(|memory| peak(memory.0)).filter(|&memory| memory <= allowed));
+        let roomy =
+            resources.with_finished_columns.map(|memory| Some(peak(memory.0)).filter(|&memory| memory <= allowed));
         let undeflated = resources.memory_undeflated.map(|least| roomy[0].unwrap_or(peak(least.0)));
         let memory = roomy.into_iter().flatten().fold(peak(resources.memory.0), Bytes::max);
         let mut checkpoints = self.checkpoints.clone();

@@ -1,6 +1,6 @@
 //! The strategies with a set-up that `auto` may turn to.
 
-use lattice::Dims;
+use lattice::{Action, Dims};
 
 use super::strategies::{Family, Kind};
 use super::strategy::{Estimate, Sizes};
@@ -16,9 +16,11 @@ pub struct Candidate {
 
 impl Candidate {
     /// Those that `sizes` leave room for.
-    pub fn all(dims: Dims, sizes: Sizes, tolerance: f64) -> Vec<Self> {
+    pub fn all(dims: Dims, action: &Action, sizes: Sizes, tolerance: f64) -> Vec<Self> {
         let kinds = [DEFLATED].into_iter().chain(sizes.multigrid.map(Kind::Multigrid));
-        kinds.filter_map(|kind| Some(Self { kind, estimate: kind.plan().estimate(dims, sizes, tolerance)? })).collect()
+        kinds
+            .filter_map(|kind| Some(Self { kind, estimate: kind.plan().estimate(dims, action, sizes, tolerance)? }))
+            .collect()
     }
 
     /// For each of so many columns, with its share of the set-up.

@@ -63,7 +63,7 @@ impl<'g> Solver<'g> {
             is_auto: options.method == Method::Auto,
         };
         let operators = Operators::new(&gauge, action, options)?;
-        let untried = Candidate::all(gauge.lattice().dims(), sizes, options.tolerance);
+        let untried = Candidate::all(gauge.lattice().dims(), action, sizes, options.tolerance);
         let chooser = Auto::new(untried, options.tolerance, *action);
         let first = match options.method {
             Method::Auto => Kind::first_trial(gauge.lattice(), options.double),

@@ -42,9 +42,8 @@ pub struct Resources {
     pub memory_undeflated: Option<Bytes>,
     /// The size of the stored deflation space.
     pub deflation_disk: Bytes,
-    /// The memory if the finished columns of a propagator stay beside the solver: without a set-up, and with one. `None`
-    /// where they are better left on disk.
-    pub(crate) with_finished_columns: [Option<Bytes>; 2],
+    /// The memory if the finished columns of a propagator stay beside the solver: without a set-up, and with one.
+    pub(crate) with_finished_columns: [Bytes; 2],
     pub(super) sizes: Sizes,
     /// The part of `memory` that only spares fresh pages.
     pub(super) slack: Bytes,
@@ -69,13 +68,10 @@ impl Resources {
         };
         let peak = demand.peaks(kind, sizes).highest();
         let slack = demand.slack(kind, peak, allowed);
-        let with_finished_columns = match kind {
-            Kind::Multigrid(_) if slack.0 > 0 => Some(Bytes(peak.0 + slack.0)),
-            _ => Some(demand.peaks(kind, sizes).with_finished_columns),
-        };
+        let with_finished_columns = Bytes(demand.peaks(kind, sizes).with_finished_columns.0 + slack.0);
         let first_trial = Kind::first_trial(lattice, options.double);
         let without_set_up = match options.method {
-            Method::Auto => Some(demand.peaks(first_trial, sizes).with_finished_columns),
+            Method::Auto => demand.peaks(first_trial, sizes).with_finished_columns,
             _ => with_finished_columns,
         };
         Ok(Self {
@@ -111,9 +107,7 @@ impl Resources {
             Err(_) => (2, Bytes(0)),
         };
         let most_with_columns = |case: usize| {
-            let each: Option<Vec<Bytes>> =
-                each.iter().flatten().map(|resources| resources.with_finished_columns[case]).collect();
-            each?.into_iter().max()
+            each.iter().flatten().map(|resources| resources.with_finished_columns[case]).max().unwrap_or_default()
         };
         let with_finished_columns = [0, 1].map(most_with_columns);
         let most = each.into_iter().rev().max_by_key(size);
@@ -151,8 +145,12 @@ impl Demand<'_> {
         let Some(multigrid) = (if basis.or(keep).is_none() { self.fit_multigrid(allowed).ok() } else { None }) else {
             return Ok((self.without_multigrid(deflated), deflated));
         };
-        let candidates =
-            Candidate::all(self.lattice.dims(), Sizes { multigrid: multigrid.multigrid, ..deflated }, tolerance);
+        let candidates = Candidate::all(
+            self.lattice.dims(),
+            self.action,
+            Sizes { multigrid: multigrid.multigrid, ..deflated },
+            tolerance,
+        );
         let first = Candidate::cheapest(&candidates, self.columns).map_or(DEFLATED, |candidate| candidate.kind);
         let peak = self.peaks(first, if first == DEFLATED { deflated } else { multigrid }).highest();
         let sizes = if first == DEFLATED {

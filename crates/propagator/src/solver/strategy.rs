@@ -28,7 +28,7 @@ pub trait Plan {
     fn footprint(&self, sizes: Sizes, lattice: &Lattice, is_double: bool) -> Footprint;
 
     /// Its expected cost, if that can be told without trying it.
-    fn estimate(&self, _dims: Dims, _sizes: Sizes, _tolerance: f64) -> Option<Estimate> {
+    fn estimate(&self, _dims: Dims, _action: &Action, _sizes: Sizes, _tolerance: f64) -> Option<Estimate> {
         None
     }
 

@@ -29,7 +29,7 @@ const COARSE_MATVECS: f64 = 18.0;
 /// The products of two 16-bit numbers on the coarse level, for each fine site, that take as long as one matvec.
 const COARSE_PRODUCTS_PER_MATVEC: f64 = 1600.0;
 /// A small coarse lattice fills neither the SIMD lanes nor the threads, which costs about as much as so many more sites.
-const SITES_OF_OVERHEAD: f64 = 4096.0;
+const SITES_OF_OVERHEAD: f64 = 1024.0;
 
 /// The search directions of the outer GCR, and the iterations of the coarse one, after the usual ones have stagnated.
 pub const LONG_DIRECTIONS: usize = 16;
@@ -234,7 +234,7 @@ impl Plan for Shape {
         self.footprint_of(sizes.block)
     }
 
-    fn estimate(&self, dims: Dims, _: Sizes, tolerance: f64) -> Option<Estimate> {
+    fn estimate(&self, dims: Dims, _: &Action, _: Sizes, tolerance: f64) -> Option<Estimate> {
         let unit = 1.0 + SITES_OF_OVERHEAD / dims.volume() as f64;
         Some(Estimate {
             set_up: unit * (self.near_null_cost() + self.levels_cost()),

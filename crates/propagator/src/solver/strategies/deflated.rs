@@ -8,7 +8,7 @@ use std::sync::Arc;
 use bytemuck::cast_slice;
 use krylov::DeflationSpace;
 use krylov::dirac::{DiracOperator, Form};
-use lattice::{Dims, Dirac, GaugeField, Lattice, Precision};
+use lattice::{Action, Dims, Dirac, GaugeField, Lattice, Precision};
 use num_complex::Complex;
 use tracing::{info, warn};
 
@@ -42,8 +42,12 @@ impl Plan for Family {
         }
     }
 
-    fn estimate(&self, dims: Dims, Sizes { keep, .. }: Sizes, tolerance: f64) -> Option<Estimate> {
-        (keep > 0).then(|| Estimate::new(deflation_cost(dims, keep), deflated_column_cost(dims, keep, tolerance)))
+    fn estimate(&self, dims: Dims, action: &Action, Sizes { keep, .. }: Sizes, tolerance: f64) -> Option<Estimate> {
+        /// The costs were fitted to Wilson quarks. They grow with ‖Q‖, which a clover term enlarges by about this factor.
+        const WITH_CLOVER: f64 = 1.35;
+        let factor = if action.has_clover() { WITH_CLOVER } else { 1.0 };
+        let [set_up, per_column] = [deflation_cost(dims, keep), deflated_column_cost(dims, keep, tolerance)];
+        (keep > 0).then(|| Estimate::new(factor * set_up, factor * per_column))
     }
 
     fn footprint(&self, sizes: Sizes, _: &Lattice, _: bool) -> Footprint {
