@@ -1,13 +1,13 @@
-//! `cargo bench --bench actions -- GAUGE_FILE`: a step of each link smearing, and an even-odd matvec of each action in a
-//! block of four, beside that of the clover action. All take turns.
-
-mod support;
+//! A step of each link smearing, and an even-odd matvec of each action in a block of four, beside that of the clover action.
+//! All take turns.
 
 use std::time::Instant;
 
 use compute::{readable, writable};
 use lattice::{Action, CloverKind, Dirac, GaugeField, LinkSmearing, Parity, SpinorField};
-use support::{Result, median};
+
+use crate::fields::{Fields, LARGE};
+use crate::support::{Result, median};
 
 const TURNS: usize = 15;
 const BLOCK: usize = 4;
@@ -32,13 +32,9 @@ fn seconds(work: impl FnOnce()) -> f64 {
     start.elapsed().as_secs_f64()
 }
 
-fn main() -> Result {
-    let Some(path) = support::arguments().pop() else {
-        println!("Name a gauge file, as in `cargo bench --bench actions -- FILE`.");
-        return Ok(());
-    };
+pub fn print(fields: &Fields) -> Result {
     compute::threads::start_pool(None)?;
-    let gauge = GaugeField::load(path)?;
+    let gauge = GaugeField::load(fields.file(LARGE)?)?;
     for smearing in [LinkSmearing::Stout(0.125, 1), LinkSmearing::Hex(1)] {
         let times = (0..3).map(|_| seconds(|| drop(gauge.smeared(smearing))));
         println!("{smearing}: {:.2} s", median(times.collect()));

@@ -1,4 +1,4 @@
-"""Times ARPACK and PRIMME on the problem of main.rs, and recomputes their residuals."""
+"""Times ARPACK and PRIMME on the problem of eigenpairs.rs, and recomputes their residuals."""
 
 import time
 from collections.abc import Callable

@@ -1,16 +1,20 @@
-//! `cargo bench --bench eigensolvers -- [PYTHON]`: the 30 lowest pairs of the paper's Example 1 to 1e-8, with a basis
-//! of 100 and one thread. Given a Python that has SciPy and PRIMME, it times those too.
-
-#[path = "../support/mod.rs"]
-mod support;
+//! The 30 lowest pairs of the paper's Example 1 to 1e-8, with a basis of 100 and one thread.
 
 use std::time::Instant;
 
 use krylov::{Options, Problem, SparseMatrix};
-use support::Result;
 
-fn main() -> Result {
-    compute::threads::start_pool(Some(1))?;
+use crate::fields::Fields;
+use crate::support::commands::run;
+use crate::support::{self, Result};
+
+pub fn print(_: &Fields) -> Result {
+    rayon::ThreadPoolBuilder::new().num_threads(1).build()?.install(time_both_methods)?;
+    let one_thread = [("OMP_NUM_THREADS", "1"), ("OPENBLAS_NUM_THREADS", "1")];
+    crate::python("eigenpairs.py").map_or(Ok(()), |mut scipy| run(scipy.envs(one_thread)))
+}
+
+fn time_both_methods() -> std::result::Result<(), krylov::Error> {
     let diagonal = (1..=100).map(|i| f64::from(i) / 10.0).chain((11..=4910).map(f64::from));
     let a = SparseMatrix::new(5000, diagonal.enumerate().map(|(i, entry)| (i, i, entry)))?;
     for (name, method) in ["lan_dr", "eigenpairs"].into_iter().zip([krylov::lan_dr, krylov::eigenpairs]) {
@@ -26,13 +30,6 @@ fn main() -> Result {
             assert!(solution.converged() && (solution.deflation.values()[29] - 3.0).abs() < 1e-10);
         }
         println!("{name}: {:.3} s, {} products", support::median(seconds), support::median(matvecs));
-    }
-    if let Some(python) = support::arguments().first() {
-        let mut peers = std::process::Command::new(python);
-        peers
-            .arg(support::in_repository("benches/eigensolvers/peers.py"))
-            .envs([("OMP_NUM_THREADS", "1"), ("OPENBLAS_NUM_THREADS", "1")]);
-        assert!(peers.status()?.success());
     }
     Ok(())
 }

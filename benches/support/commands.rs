@@ -26,6 +26,15 @@ pub fn run(command: &mut Command) -> Result {
     if command.status()?.success() { Ok(()) } else { Err(format!("{command:?} failed").into()) }
 }
 
+/// What `--dry-run` says that `solve` will take with these flags.
+pub fn planned_memory(program: &str, gauge: &Path, flags: &str) -> Result<String> {
+    let out = tempfile::tempdir()?;
+    let mut dry_run = command(program, &format!("solve --quiet --dry-run {flags}"));
+    let printed = String::from_utf8(dry_run.arg("--gauge").arg(gauge).arg("--out").arg(out.path()).output()?.stdout)?;
+    let memory = printed.split_once("peak memory ").and_then(|(_, rest)| rest.split(',').next());
+    Ok(memory.ok_or_else(|| format!("{dry_run:?} failed"))?.into())
+}
+
 pub struct Timing {
     pub seconds: f64,
     pub report: Report,
@@ -47,11 +56,20 @@ impl Timing {
         Ok(Self { seconds, report: Report::read(&folder.join(FILE_NAME))?, folder, _out: out })
     }
 
+    /// That of the last solve.
+    pub fn method(&self) -> &str {
+        self.report.solves().last().map_or("", |solve| &solve.method)
+    }
+
+    /// As the report names them.
+    pub fn seconds_of(&self, activity: &str) -> f64 {
+        self.report.runs[0].seconds.get(activity).copied().unwrap_or(0.0)
+    }
+
     /// All but the total time.
     pub fn details(&self) -> String {
         let run = &self.report.runs[0];
-        let method = self.report.solves().last().map_or("", |solve| &solve.method);
         let memory = run.memory_peak.unwrap_or_default();
-        format!("{method}, {} matvecs, {memory}; {:.1?}", self.report.matvecs, run.seconds)
+        format!("{}, {} matvecs, {memory}; {:.1?}", self.method(), self.report.matvecs, run.seconds)
     }
 }
