@@ -7,6 +7,8 @@ use lattice::{Buffer, World};
 
 const SAMPLES: usize = 7;
 const SECONDS_PER_SAMPLE: f64 = 0.08;
+/// So many average out the clock's own error, however short each is.
+const MOST_REPEATS: f64 = 64.0;
 
 /// Collective: the result of `work`, and the time of the slowest rank.
 pub fn timed<R>(world: World, work: impl FnOnce() -> R) -> (R, f64) {
@@ -20,8 +22,9 @@ pub fn timed<R>(world: World, work: impl FnOnce() -> R) -> (R, f64) {
 pub fn median_seconds<const N: usize>(world: World, mut work: impl FnMut(usize)) -> [f64; N] {
     let mut time =
         |which: usize, repeats: usize| timed(world, || (0..repeats).for_each(|_| work(which))).1 / repeats as f64;
-    let repeats: [usize; N] =
-        std::array::from_fn(|which| (SECONDS_PER_SAMPLE / time(which, 2).min(time(which, 2))).ceil().min(1e5) as usize);
+    let repeats: [usize; N] = std::array::from_fn(|which| {
+        (SECONDS_PER_SAMPLE / time(which, 2).min(time(which, 2))).ceil().min(MOST_REPEATS) as usize
+    });
     let samples: [[f64; N]; SAMPLES] =
         std::array::from_fn(|_| std::array::from_fn(|which| time(which, repeats[which])));
     std::array::from_fn(|which| {
