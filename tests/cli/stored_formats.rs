@@ -92,3 +92,14 @@ fn a_stopped_job_and_the_results_of_hadrons_and_three_point_functions() {
     assert!(log.matches("column ").count() < 12, "{log}");
     crate::hadrons::assert_same_job(&sandbox, "stopped", "finished");
 }
+
+#[test]
+fn a_journal_and_the_results_of_boosted_sources_distillation_and_loops() {
+    let sandbox = sandbox_of("format-4");
+    assert!(sandbox.ok("solve run.toml").contains("already finished"));
+    sandbox.ok("verify finished/g --gauge g");
+    sandbox.ok("analyze finished");
+    // The job was stopped after half of the eight columns of its perambulator.
+    assert_eq!(crate::count_solves(&sandbox, "solve run.toml --out stopped"), 4);
+    crate::campaigns::assert_same_folders(&sandbox, "stopped/g", "finished/g");
+}

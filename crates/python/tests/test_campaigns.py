@@ -2,6 +2,7 @@
 
 import gzip
 import json
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -152,3 +153,16 @@ def test_a_propagator_from_an_array_counts_from_its_origin(gauge, tmp_path):
         own.save(tmp_path / "own.lime")
     with pytest.raises(ValueError, match="twelve"):
         solver.propagator(np.asarray(own)[..., :3])
+
+
+def test_an_hdf5_export_has_all_that_the_stored_sample_has(tmp_path):
+    sample = Path(__file__).parents[3] / "tests/samples/format-4"
+    run(tmp_path, ["export", str(sample / "finished"), "--format", "hdf5", "--out", "new.h5"])
+    with h5py.File(sample / "export.h5") as stored, h5py.File(tmp_path / "new.h5") as new:
+        names = []
+        stored.visit(names.append)
+        assert any(name.endswith("/values") for name in names)
+        for name in names:
+            np.testing.assert_equal(dict(new[name].attrs), dict(stored[name].attrs))
+            if isinstance(stored[name], h5py.Dataset):
+                np.testing.assert_array_equal(new[name][()], stored[name][()])
