@@ -114,11 +114,11 @@ impl<T: Precision> Multigrid<T> {
         !self.wants_fine_modes && self.shape.parameters.fine_modes > 0 && lowest.is_some_and(|&value| value < limit)
     }
 
-    /// Whether deflation would repay itself, if all that is left went at the pace of this round. Its columns took these
-    /// `steps` for this `reduction`, and had needed the reduction `needed` before it.
-    fn would_deflation_pay(&self, steps: f64, reduction: f64, needed: f64, round: &Round<'_, '_>) -> bool {
+    /// Whether deflation would repay itself, if all that is left went at the pace of this round, whose columns took these
+    /// `steps` for this `reduction` and have not been judged yet.
+    fn would_deflation_pay(&self, steps: f64, reduction: f64, round: &Round<'_, '_>) -> bool {
         let excess = steps - DEFLATED_PACE * self.shape.steps_per_column(reduction);
-        let in_hand = round.columns_in_hand() as f64 * (needed / reduction).min(1.0).ln();
+        let in_hand = round.columns_in_hand() as f64 * (round.needed_reduction() / reduction).min(1.0).ln();
         let later = (round.columns_left - round.columns_in_hand()) as f64 * round.tolerance.ln();
         let rounds_left = (in_hand + later) / reduction.min(SLOW_START_REDUCTION).ln();
         excess * rounds_left * self.shape.step_cost() > self.shape.fine_modes_cost()
@@ -173,7 +173,7 @@ impl<T: Precision> Strategy for Multigrid<T> {
         let reduction = solution.columns.iter().map(|column| column.residual.powf(count.recip())).product();
         // A slow round is followed by a fallback, the first of which is this deflation.
         if !round.is_slow && !round.has_tail() && self.can_deflate_more() {
-            self.wants_fine_modes = self.would_deflation_pay(steps, reduction, round.needed_reduction(), round);
+            self.wants_fine_modes = self.would_deflation_pay(steps, reduction, round);
         }
         Ok(())
     }
