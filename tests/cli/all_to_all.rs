@@ -9,6 +9,7 @@ use super::*;
 pub const DISTILLATION: &str = "--csw 1.1 --quark l:kappa=0.12,twist=0.1,boundary=0.3,0,0,0.6 --quark s:kappa=0.11 \
     --hadron meson:l,s --hadron xi:l,s --smear-links stout:0.1,2 --momentum 0,1,0 --tol 1e-12 \
     --distillation modes=3,slices=3,derivatives=2,baryons";
+#[cfg(feature = "mpi")]
 pub const LOOPS: &str = "--loops l,hits=3 --loops l,hits=2,minus=c --loops s,hits=2,minus=l,hopping=6 \
     --quark c:kappa=0.1,boundary=0.3,0,0,0.6";
 
