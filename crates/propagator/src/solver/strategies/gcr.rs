@@ -1,7 +1,7 @@
 //! GCR on B, the even-odd operator over the site-diagonal term, preconditioned by a polynomial in fixed point.
 //!
 //! For a heavy quark the [spectrum](super::spectrum) of B fills an ellipse, so the polynomial does nearly all the work, and
-//! two search directions are as good as BiCGStab. Unlike BiCGStab, GCR does not mind the rounding of fixed point. A light
+//! one search direction is as good as BiCGStab. Unlike BiCGStab, GCR does not mind the rounding of fixed point. A light
 //! quark needs a longer recurrence, so after one long round BiCGStab takes over.
 
 use std::sync::Arc;
@@ -20,12 +20,12 @@ use crate::solver::strategy::{Fallback, Footprint, Plan, Sizes, Strategy};
 use crate::solver::watch::Watch;
 use crate::{Method, Result};
 
-const MOST_TERMS: usize = 13;
+const MOST_TERMS: usize = 17;
 /// A polynomial gains no more than this in fixed point, so that of a heavy quark has fewer terms.
 const REACH: f64 = 0.01;
-const DIRECTIONS: usize = 2;
+const DIRECTIONS: usize = 1;
 /// The products after which a round is ended, and is the last one.
-const LONG_ROUND: usize = 50;
+const LONG_ROUND: usize = 40;
 /// The growth of a smooth vector under the polynomial, over the most that is possible.
 const USUAL_GROWTH: f64 = 0.6;
 
