@@ -233,8 +233,8 @@ impl Column {
     /// Collective. The norms are those of this rank's part.
     fn residual_of_proposal(&self, dirac: &Dirac<f64>) -> Residual {
         let mut vector = dirac.zeros();
-        dirac.apply_even_odd(&[&self.work], &mut [&mut vector]);
-        self.b.add_to(-1.0, &mut vector);
+        dirac.add_even_odd(-1.0, &[&self.work], 0.0, &mut [&mut vector]);
+        self.b.add_to(&mut vector);
         let slice_norms = if self.tail.is_some() { dirac.local_slice_norms(&vector) } else { Vec::new() };
         Residual { norm: dirac.local_norm(&vector), slice_norms, vector }
     }
@@ -252,8 +252,8 @@ impl Column {
             self.x = std::mem::replace(&mut self.work, r.vector);
             self.residual = residual;
         } else {
-            dirac.apply_even_odd(&[&self.x], &mut [&mut self.work]);
-            self.b.add_to(-1.0, &mut self.work);
+            dirac.add_even_odd(-1.0, &[&self.x], 0.0, &mut [&mut self.work]);
+            self.b.add_to(&mut self.work);
             self.matvecs += 1;
         }
     }
@@ -300,7 +300,7 @@ impl Column {
         self.b = Sparse::new(&[]);
         self.work = Buffer::zeros(0);
         let mut source = SpinorField::zeros(dirac.lattice());
-        std::mem::replace(&mut self.source, Sparse::new(&[])).add_to(1.0, cast_slice_mut(source.sites_mut()));
+        std::mem::replace(&mut self.source, Sparse::new(&[])).add_to(cast_slice_mut(source.sites_mut()));
         let mut x = std::mem::replace(&mut self.x, Buffer::zeros(0));
         rescale(&mut x, self.scale.recip());
         let solution = dirac.full_solution(&source, &x);

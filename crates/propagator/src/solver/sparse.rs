@@ -30,12 +30,12 @@ impl Sparse {
         Self { places, values }
     }
 
-    /// y = this + `of_y` · y.
-    pub fn add_to(&self, of_y: f64, y: &mut [f64]) {
-        threads::for_each_chunk(y, CHUNK, |chunk, y| match self.places[chunk] {
-            Some(place) => y.iter_mut().zip(&self.values[place]).for_each(|(y, value)| *y = value + of_y * *y),
-            None if of_y == 1.0 => {}
-            None => y.iter_mut().for_each(|y| *y *= of_y),
+    /// y += this.
+    pub fn add_to(&self, y: &mut [f64]) {
+        threads::for_each_chunk(y, CHUNK, |chunk, y| {
+            if let Some(place) = self.places[chunk] {
+                y.iter_mut().zip(&self.values[place]).for_each(|(y, value)| *y += value);
+            }
         });
     }
 }
