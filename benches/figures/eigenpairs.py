@@ -1,11 +1,12 @@
-"""Times ARPACK and PRIMME on the problem of eigenpairs.rs, and recomputes their residuals."""
+"""Times ARPACK, and PRIMME if it is installed, on the problem of eigenpairs.rs, and recomputes their residuals."""
 
+import importlib
+import importlib.util
 import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import primme
 from scipy.sparse import diags
 from scipy.sparse.linalg import eigsh
 
@@ -20,6 +21,7 @@ def arpack(start: Any) -> Any:
 
 
 def with_primme(method: str) -> Callable[[Any], Any]:
+    primme = importlib.import_module("primme")
     # Its tolerance is relative to the norm of the matrix.
     return lambda start: primme.eigsh(
         MATRIX, COUNT, which="SA", ncv=BASIS, tol=TOLERANCE / ENTRIES[-1], v0=start[:, None], method=method
@@ -40,5 +42,6 @@ def report(name: str, solve: Callable[[Any], Any]) -> None:
 
 if __name__ == "__main__":
     report("ARPACK", arpack)
-    for preset in ["PRIMME_DYNAMIC", "PRIMME_DEFAULT_MIN_TIME"]:
-        report(preset, with_primme(preset))
+    if importlib.util.find_spec("primme"):
+        for preset in ["PRIMME_DYNAMIC", "PRIMME_DEFAULT_MIN_TIME"]:
+            report(preset, with_primme(preset))
