@@ -104,7 +104,7 @@ impl<T: Real> Diagonal<T> {
     /// This term in another precision, and so in another layout.
     pub fn converted<U: Real>(&self, from: &Arc<Layout>, to: &Arc<Layout>) -> Diagonal<U> {
         self.map_blocks(
-            |_, _| 1.0,
+            |_, _, _| 1.0,
             |parity, _, blocks| {
                 let from = Arc::clone(from);
                 let to = Arc::clone(to);
@@ -116,16 +116,16 @@ impl<T: Real> Diagonal<T> {
     /// This term stored as `S`, in units that keep it within its range.
     pub fn stored_as<S: Storage<T>>(&self, isa: Isa) -> Diagonal<S> {
         self.map_blocks(
-            |which, _| if S::IS_EXACT { 1.0 } else { self.numbers[which] },
+            |_, which, _| if S::IS_EXACT { 1.0 } else { self.numbers[which] },
             |_, unit, blocks| Lazy::new(move || shared_or_rounded(isa, unit.recip(), &blocks.for_copy())),
         )
     }
 
-    /// `unit_of` is told whether a field of blocks belongs to A (0) or to its inverse (1). `copy` is given the field
+    /// `unit_of` is told the parity of a field of blocks, and whether it belongs to A (0) or to its inverse (1). `copy` is given the field
     /// with its parity and that unit.
     fn map_blocks<S>(
         &self,
-        unit_of: impl Fn(usize, &Lazy<T>) -> f64,
+        unit_of: impl Fn(Parity, usize, &Lazy<T>) -> f64,
         copy: impl Fn(Parity, f64, Arc<Lazy<T>>) -> Arc<Lazy<S>>,
     ) -> Diagonal<S> {
         let term = |parity: Parity, which: usize| {
@@ -133,7 +133,7 @@ impl<T: Real> Diagonal<T> {
             let [(blocks, unit), (twisted_blocks, twisted_unit)] =
                 [&old.blocks, &old.twisted_blocks].map(|blocks| match blocks {
                     Some(blocks) => {
-                        let unit = unit_of(which, blocks);
+                        let unit = unit_of(parity, which, blocks);
                         (Some(copy(parity, unit, Arc::clone(blocks))), unit)
                     }
                     None => (None, 1.0),
@@ -146,9 +146,13 @@ impl<T: Real> Diagonal<T> {
 }
 
 impl Diagonal<f32> {
-    /// This term in fixed point, with each inverse in the unit of its largest entry. No entry of A exceeds `bound`.
+    /// This term in fixed point, with each field in the unit of its largest entry. No even-odd operator needs A on even
+    /// sites, so that is not made just to measure it, and has the unit `bound`.
     pub fn in_fixed_point(&self, lanes: usize, bound: f64) -> Diagonal<Pair> {
-        let unit = |which, blocks: &Lazy<f32>| if which == 0 { bound } else { magnitudes(blocks.get())[0] };
+        let unit = |parity, which, blocks: &Lazy<f32>| match (parity, which) {
+            (Parity::Even, 0) => bound,
+            _ => magnitudes(blocks.get())[0],
+        };
         self.map_blocks(unit, |_, unit, blocks| {
             Lazy::new(move || Arc::new(packed_coefficients(&blocks.for_copy(), lanes, unit)))
         })

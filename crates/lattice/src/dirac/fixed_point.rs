@@ -1,4 +1,4 @@
-//! The operator in 16-bit fixed point, for the polynomials that smooth and precondition.
+//! The operator in 16-bit fixed point, for the polynomials that smooth, precondition and filter.
 //!
 //! Its vectors come in pairs, so it does twice the arithmetic of single precision in each instruction, and moves half
 //! the bytes. Each vector has one unit, in which its largest entry is at most [`LARGEST_ENTRY`]. A product is then right to
@@ -57,6 +57,29 @@ impl Dirac<Pair> {
                 f32::dispatch(self.isa(), Storing { x, factors, pairs });
             });
         }
+    }
+
+    /// The largest stored entry on this rank of each vector, two for each of the `pairs`.
+    pub fn largest_entries(&self, pairs: &[Buffer<Pair>]) -> Vec<f64> {
+        let of_pair = |pairs: &Buffer<Pair>| {
+            let largest = [0; 2].map(AtomicU16::new);
+            threads::for_each(pairs.len().div_ceil(NUMBERS_PER_TASK), |task| {
+                let own = &pairs[task * NUMBERS_PER_TASK..pairs.len().min((task + 1) * NUMBERS_PER_TASK)];
+                for (largest, entry) in largest.iter().zip(f32::dispatch(self.isa(), Largest(own))) {
+                    largest.fetch_max(entry, Ordering::Relaxed);
+                }
+            });
+            largest.map(|entry| f64::from(entry.into_inner()))
+        };
+        pairs.iter().flat_map(of_pair).collect()
+    }
+
+    /// Multiplies the two vectors of a pair by their `factors`. No entry may come to exceed 32767.
+    pub fn scale_pair(&self, pair: &mut [Pair], factors: [f64; 2]) {
+        let factors = factors.map(|factor| factor as f32);
+        threads::for_each_chunk(pair, NUMBERS_PER_TASK, |_, pairs| {
+            f32::dispatch(self.isa(), Scaling { factors, pairs })
+        });
     }
 
     /// Sets each y to its stored vector, or adds that to it. Returns the largest stored entry of each on this rank.
@@ -118,5 +141,36 @@ impl Kernel<f32> for Restoring<'_> {
             *y = self.unit * stored as f32 + if self.adds { *y } else { 0.0 };
         }
         largest as u16
+    }
+}
+
+struct Largest<'a>(&'a [Pair]);
+
+impl Kernel<f32> for Largest<'_> {
+    type Output = [u16; 2];
+
+    #[inline(always)]
+    fn run<L: Lanes<f32>>(self, _: L) -> [u16; 2] {
+        let mut largest = [0; 2];
+        for pair in self.0 {
+            largest = [largest[0].max(pair.member(0).abs()), largest[1].max(pair.member(1).abs())];
+        }
+        largest.map(|entry| entry as u16)
+    }
+}
+
+struct Scaling<'a> {
+    factors: [f32; 2],
+    pairs: &'a mut [Pair],
+}
+
+impl Kernel<f32> for Scaling<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn run<L: Lanes<f32>>(self, _: L) {
+        for pair in self.pairs {
+            *pair = Pair::nearest(self.factors[0] * pair.member(0) as f32, self.factors[1] * pair.member(1) as f32);
+        }
     }
 }

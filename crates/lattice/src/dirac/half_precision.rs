@@ -1,4 +1,4 @@
-//! The operator with its links, clover blocks and vectors in half precision, for long recurrences that would not stand the
+//! The operator with its links, clover blocks and vectors in half precision, for recurrences that would not stand the
 //! rounding of [fixed point](super::fixed_point).
 //!
 //! It moves half the bytes, and is right to about 4e-4. Its arithmetic is still in `f32`. An operator in double precision

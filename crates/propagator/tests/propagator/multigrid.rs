@@ -5,9 +5,10 @@ use std::ops::ControlFlow;
 
 use compute::{readable, writable};
 use lattice::coarse::{CoarseMatrix, Pieces, Prolongation, ThirdLevel, box_counts, coarse_lattice};
+use lattice::io::Format;
 use lattice::{Action, Dirac, GaugeField, Parity, ReferenceDirac, SpinorField};
 use propagator::report::Solve;
-use propagator::{Error, Method, Solver, SolverOptions};
+use propagator::{Error, Job, Method, Parameters, Progress, Solver, SolverOptions, Status};
 
 use crate::thermal_field;
 
@@ -120,6 +121,28 @@ fn the_set_up_shows_its_progress_and_can_be_stopped() {
     });
     assert!(matches!(stopped, Err(Error::Stopped)) && parts.is_sorted() && parts[parts.len() - 1] < 0.2);
     solve(&mut solver, 1);
+}
+
+#[test]
+fn a_job_that_is_stopped_while_it_makes_levels_of_its_stored_vectors_keeps_them() {
+    let folder = tempfile::tempdir().unwrap();
+    thermal_field("4x4x4x8").save(folder.path().join("field"), Format::Nersc).unwrap();
+    let mut parameters = Parameters::default();
+    parameters.actions = vec![Action::from_kappa(0.15)];
+    parameters.solver.method = Method::Multigrid;
+    let job = Job::new(vec![folder.path().join("field")], parameters, folder.path().join("out"));
+    let run = |stops: fn(&Progress) -> bool| {
+        let mut set_up_matvecs = 0;
+        let status = job.plan().unwrap().tasks[0].run(|progress| {
+            set_up_matvecs = progress.set_up.map_or(set_up_matvecs, |_| progress.matvecs);
+            if stops(progress) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        });
+        (status.unwrap(), set_up_matvecs)
+    };
+    let (Status::Stopped, with_filter) = run(|progress| progress.column > 0) else { panic!() };
+    let (Status::Stopped, _) = run(|progress| progress.set_up.is_some()) else { panic!() };
+    let (Status::Finished(report), without_filter) = run(|_| false) else { panic!() };
+    assert!(report.converged && without_filter > 0 && 3 * without_filter < with_filter);
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Multigrid for Q, on three levels, with the lowest modes deflated where they are too low for that.
 //!
-//! [`near_null`] finds the vectors that the coarse level is made from. [`coarse`] solves there, with a third level made of
+//! [`near_null`] finds the vectors that the coarse level is made from, by a [`recurrence`]. [`coarse`] solves there, with a third level made of
 //! its [`low_modes`]. [`cycle`] joins that with a [`smoother`], and near the critical mass with [`fine_modes`], into a
 //! preconditioner. [`parameters`] has all the choices, and [`shape`] their cost and memory.
 
@@ -12,6 +12,7 @@ mod meter;
 mod near_null;
 mod operators;
 mod parameters;
+mod recurrence;
 mod shape;
 mod smoother;
 

@@ -12,18 +12,20 @@
 //!
 //! With a twisted mass the steps take Q and Q† in turn, and the modes are singular vectors.
 
-use compute::{Buffer, readable, writable};
+use std::any::Any;
+
+use compute::Buffer;
+use compute::simd::Pair;
 use krylov::Chebyshev;
 use krylov::dirac::{DiracOperator, Form};
 use lattice::{Dirac, Parity, Precision};
 use tracing::{info, warn};
 
 use super::meter::Meter;
-use super::shape::{LANCZOS_STEPS, SEEDS, Shape};
+use super::recurrence::{RELAXATION_STEPS, Recurrence};
+use super::shape::{FILTER_MATVEC, LANCZOS_STEPS, SEEDS, Shape};
 use crate::Result;
 
-/// Neither recurrence lets a vector grow by more than this, unless the bound on ‖Q‖ is wrong.
-const GROWTH: f64 = 8.0;
 /// Only a nearly singular clover term makes ‖Q‖ larger than this, and then its products overflow in 16 bits.
 const LARGEST_NORM: f64 = 1000.0;
 /// The filter damps the rest of the spectrum by e to this power, which outweighs the number of its modes.
@@ -31,113 +33,117 @@ const DAMPING: f64 = 12.0;
 /// ‖Q‖ over its estimate. A mode beyond the bound would swamp all others.
 const MARGINS: [f64; 3] = [1.02, 1.25, 2.0];
 
-/// Collective. `half_precision` is `dirac` in 16 bits.
+/// Collective. They need few digits, and are found in the same way for either precision.
 pub fn near_null_vectors<T: Precision>(
     dirac: &Dirac<T>,
-    half_precision: &Dirac<T, T::Half>,
     shape: &Shape,
     meter: &Meter<'_, '_>,
 ) -> Result<Vec<Buffer<T>>> {
+    if let Some(single) = (dirac as &dyn Any).downcast_ref() {
+        return Ok(in_single_precision(single, shape, meter)?.into_iter().map(Buffer::cast).collect());
+    }
+    let single = Dirac::converted(dirac);
+    let widened = |vector: Buffer<f32>| {
+        let mut wide = dirac.zeros();
+        dirac.add_from(&mut wide, 1.0, &single, &vector);
+        wide
+    };
+    Ok(in_single_precision(&single, shape, meter)?.into_iter().map(widened).collect())
+}
+
+fn in_single_precision(dirac: &Dirac<f32>, shape: &Shape, meter: &Meter<'_, '_>) -> Result<Vec<Buffer<f32>>> {
     let norm = krylov::norm_estimate(&DiracOperator::new(dirac, Form::EvenOddSquared), LANCZOS_STEPS / 2)?.sqrt();
     meter.advance(LANCZOS_STEPS, LANCZOS_STEPS as f64)?;
     if norm.is_nan() || norm > LARGEST_NORM {
         return Err(krylov::Error::NotFinite("Q in 16 bits").into());
     }
-    let edge = DAMPING / shape.parameters.filter_degree as f64;
+    let fixed_point = &dirac.in_fixed_point().expect("it is in single precision");
     for margin in MARGINS {
-        let q = ScaledQ { dirac, half_precision, bound: margin * norm, meter };
-        let mut seeds = random_vectors(dirac, SEEDS);
-        q.filter(Chebyshev::new(edge, 1.0, shape.parameters.filter_degree)?, &mut seeds)?;
-        let mut typical = q.typical_eigenvalue(&seeds[0]);
-        if (edge..=1.0).contains(&typical) {
-            // A heavy quark has no mode below the edge, so the filter has singled out nothing.
-            q.filter(Chebyshev::new(3.0 * edge, 1.0, shape.parameters.filter_degree / 3)?, &mut seeds)?;
-            typical = q.typical_eigenvalue(&seeds[0]);
-        }
-        if typical <= 1.0 {
-            let vectors = q.drifted(shape, seeds)?;
-            if vectors.iter().rev().take(SEEDS).all(|vector| q.typical_eigenvalue(vector) <= 1.0) {
-                let typical = typical * q.bound;
-                info!(target: "step", "multigrid: {} filtered vectors, with |Qv|/|v| = {typical:.3} and |Q| = {norm:.2}", vectors.len());
-                return Ok(vectors);
-            }
+        let q = ScaledQ { dirac, fixed_point, bound: margin * norm, meter };
+        if let Some(seeds) = q.seeds(shape.parameters.filter_degree)?
+            && let Some(vectors) = q.drifted(shape, seeds)?
+        {
+            let typical = q.typical_eigenvalue(&vectors[vectors.len() - 1]) * q.bound;
+            info!(target: "step", "multigrid: {} filtered vectors, with |Qv|/|v| = {typical:.3} and |Q| = {norm:.2}", vectors.len());
+            return Ok(vectors);
         }
     }
     warn!("multigrid found no near-null vectors, as |Q| = {norm:.1e} has no usable bound; it will be slow");
     Ok(random_vectors(dirac, shape.parameters.vectors))
 }
 
-fn random_vectors<T: Precision>(dirac: &Dirac<T>, count: usize) -> Vec<Buffer<T>> {
+fn random_vectors(dirac: &Dirac<f32>, count: usize) -> Vec<Buffer<f32>> {
     let mut vectors = dirac.zero_block(count);
     (1..).zip(&mut vectors).for_each(|(seed, vector)| dirac.randomize(seed, Parity::Odd, vector));
     vectors
 }
 
-/// Q over a bound on its norm. Its recurrences run in half precision, whose rounding is just more of the random start.
-/// Fixed point would add up too much noise over their hundreds of undamped steps.
-struct ScaledQ<'a, 'm, 'w, T: Precision> {
-    dirac: &'a Dirac<T>,
-    half_precision: &'a Dirac<T, T::Half>,
+/// Q over a bound on its norm. Its methods give `None` if that bound proves to be wrong.
+struct ScaledQ<'a, 'm, 'w> {
+    dirac: &'a Dirac<f32>,
+    fixed_point: &'a Dirac<Pair>,
     bound: f64,
     meter: &'a Meter<'m, 'w>,
 }
 
-/// The two blocks of a three-term recurrence.
-struct Terms<S> {
-    newer: Vec<Buffer<S>>,
-    older: Vec<Buffer<S>>,
-    steps: usize,
-}
-
-impl<T: Precision> ScaledQ<'_, '_, '_, T> {
-    /// It leaves each vector with some scale of its own.
-    fn filter(&self, filter: Chebyshev, vectors: &mut [Buffer<T>]) -> Result<()> {
-        let mut terms = self.start(vectors);
-        filter.steps().try_for_each(|step| self.step(step.of_product, step.of_y, &mut terms))?;
-        vectors
-            .iter_mut()
-            .zip(&terms.newer)
-            .for_each(|(v, stored)| self.half_precision.add_stored(1.0, stored, 0.0, v));
-        Ok(())
+impl ScaledQ<'_, '_, '_> {
+    fn seeds(&self, degree: usize) -> Result<Option<Vec<Buffer<f32>>>> {
+        let edge = DAMPING / degree as f64;
+        let Some(seeds) = self.filtered(Chebyshev::new(edge, 1.0, degree)?, random_vectors(self.dirac, SEEDS))? else {
+            return Ok(None);
+        };
+        let typical = self.typical_eigenvalue(&seeds[0]);
+        if (edge..=1.0).contains(&typical) {
+            // A heavy quark has no mode below the edge, so the filter has singled out nothing.
+            return self.filtered(Chebyshev::new(3.0 * edge, 1.0, degree / 3)?, seeds);
+        }
+        Ok((typical <= 1.0).then_some(seeds))
     }
 
-    fn drifted(&self, shape: &Shape, seeds: Vec<Buffer<T>>) -> Result<Vec<Buffer<T>>> {
-        let mut terms = self.start(&seeds);
+    fn filtered(&self, filter: Chebyshev, mut vectors: Vec<Buffer<f32>>) -> Result<Option<Vec<Buffer<f32>>>> {
+        let mut terms = Recurrence::new(self.fixed_point, &vectors);
+        if !self.advance(&mut terms, filter.steps().map(|step| [step.of_product, step.of_y]))? {
+            return Ok(None);
+        }
+        terms.newer(&mut vectors);
+        Ok(Some(vectors))
+    }
+
+    fn drifted(&self, shape: &Shape, seeds: Vec<Buffer<f32>>) -> Result<Option<Vec<Buffer<f32>>>> {
+        let mut terms = Recurrence::new(self.fixed_point, &seeds);
         drop(seeds);
-        self.step(1.0, 0.0, &mut terms)?;
+        self.advance(&mut terms, [[1.0, 0.0]])?;
         let mut vectors = Vec::new();
         // A cosine and a sine at k are waves at k and −k, so the first pair is taken at half the spacing.
         let mut steps = shape.drift_steps() / 2;
         while vectors.len() < shape.parameters.vectors {
-            (0..steps).try_for_each(|_| self.step(2.0, -1.0, &mut terms))?;
-            for stored in terms.older.iter().chain(&terms.newer) {
-                let mut vector = self.dirac.zeros();
-                self.half_precision.add_stored(1.0, stored, 0.0, &mut vector);
-                vectors.push(vector);
+            if !self.advance(&mut terms, std::iter::repeat_n([2.0, -1.0], steps))? {
+                return Ok(None);
             }
+            let mut both = self.dirac.zero_block(2 * SEEDS);
+            terms.both_relaxed(&mut both);
+            let matvecs = both.len() * RELAXATION_STEPS;
+            self.meter.advance(matvecs, FILTER_MATVEC * matvecs as f64)?;
+            vectors.extend(both);
             steps = shape.drift_steps();
         }
-        Ok(vectors)
+        Ok(Some(vectors))
     }
 
-    fn start(&self, vectors: &[Buffer<T>]) -> Terms<T::Half> {
-        let mut newer = self.half_precision.zero_block(vectors.len());
-        self.half_precision.store(&readable(vectors), GROWTH, &mut newer);
-        Terms { newer, older: self.half_precision.zero_block(vectors.len()), steps: 0 }
-    }
-
-    /// The next term is `of_product` times the product with the newer one, plus `of_older` times the older.
-    fn step(&self, of_product: f64, of_older: f64, terms: &mut Terms<T::Half>) -> Result<()> {
-        let Terms { newer, older, steps } = terms;
-        let add_product = if steps.is_multiple_of(2) { Dirac::add_even_odd } else { Dirac::add_even_odd_adjoint };
-        *steps += 1;
-        add_product(self.half_precision, of_product / self.bound, &readable(newer), of_older, &mut writable(older));
-        std::mem::swap(newer, older);
-        self.meter.advance(newer.len(), newer.len() as f64)
+    /// Takes steps with these weights for the product and the older term. Returns whether the bound has held.
+    fn advance(&self, terms: &mut Recurrence<'_>, steps: impl IntoIterator<Item = [f64; 2]>) -> Result<bool> {
+        for [of_product, of_older] in steps {
+            terms.step(of_product / self.bound, of_older);
+            self.meter.advance(SEEDS, FILTER_MATVEC * SEEDS as f64)?;
+            if terms.has_overflowed() {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
     /// The norm of the product with v over that of v.
-    fn typical_eigenvalue(&self, v: &[T]) -> f64 {
+    fn typical_eigenvalue(&self, v: &[f32]) -> f64 {
         let mut product = self.dirac.zeros();
         self.dirac.apply_even_odd(&[v], &mut [&mut product]);
         let norms = self.dirac.norms(&[&product, v]);

@@ -7,6 +7,7 @@ use lattice::coarse::{VECTORS, box_counts, most_own_boxes, team_shape};
 use lattice::{Action, Dims, Isa, Lattice};
 
 use super::parameters::{MultigridParameters, VECTORS_PER_TILE, is_long_job};
+use super::recurrence::RELAXATION_STEPS;
 use super::smoother::{PolynomialSmoother, Smoother, SmootherDemand};
 use crate::solver::strategy::{CLOVER_FIELD, Estimate, Footprint, LINKS, Plan, Sizes};
 use crate::{Method, Result, SolverOptions};
@@ -17,8 +18,8 @@ pub const SEEDS: usize = 4;
 pub const LANCZOS_STEPS: usize = 50;
 /// Outer steps for each digit of the residual, with [`VECTORS`] vectors and no mode too low for the coarse level.
 const STEPS_PER_DIGIT: f64 = 1.4;
-/// A matvec in half precision, and one in fixed point, over one of BiCGStab with its vector work.
-const FILTER_MATVEC: f64 = 1.0;
+/// A matvec of the filter, and one of the smoother, over one of BiCGStab with its vector work.
+pub const FILTER_MATVEC: f64 = 0.8;
 const SMOOTHER_MATVEC: f64 = 0.65;
 /// What a step costs beside its polynomial and its coarse solve: two exact products, P, P† and the outer GCR.
 const STEP_OVERHEAD: f64 = 7.5;
@@ -134,7 +135,8 @@ impl Shape {
     /// The cost of finding all N vectors.
     pub fn near_null_cost(&self) -> f64 {
         let drift = self.drift_steps() * (self.parameters.vectors / SEEDS - 1) / 2;
-        FILTER_MATVEC * (LANCZOS_STEPS + SEEDS * (self.parameters.filter_degree + drift)) as f64
+        let relaxation = RELAXATION_STEPS * self.parameters.vectors;
+        LANCZOS_STEPS as f64 + FILTER_MATVEC * (SEEDS * (self.parameters.filter_degree + drift) + relaxation) as f64
     }
 
     /// The cost of making P and the coarse matrix from them.

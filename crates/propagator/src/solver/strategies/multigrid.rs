@@ -62,11 +62,8 @@ impl<T: Precision> Multigrid<T> {
         let finding = if self.loaded.is_empty() { self.shape.near_null_cost() } else { 0.0 };
         let meter = Meter::new(watch, self.name(), finding + self.shape.levels_cost());
         let Self { dirac, shape, settings, loaded, .. } = self;
-        let near_null = if loaded.is_empty() {
-            near_null_vectors(dirac, &dirac.stored_as(), shape, &meter)?
-        } else {
-            std::mem::take(loaded)
-        };
+        let near_null =
+            if loaded.is_empty() { near_null_vectors(dirac, shape, &meter)? } else { std::mem::take(loaded) };
         // A stop from here on takes loaded vectors with it.
         self.summary = None;
         let levels = Levels::new(dirac, near_null, shape, &meter)?;
