@@ -115,6 +115,8 @@ log=mpi/$job.out
 await_progress 30 "the ranks go on"
 scontrol requeue "$job"
 await 30 "a requeue stops them" shows "$job" JobState=PENDING
+# Slurm counts in seconds, and a node refuses a job that starts in the second in which it was killed.
+sleep 2
 scontrol update "JobId=$job" StartTime=now
 await_progress 30 "they start again"
 await 0 "the log has both runs" has_lines "$log" 'conf.001/report.json' 2
