@@ -56,7 +56,7 @@ impl Auto {
     }
 
     /// What the strategy on trial may take, if it has a candidate.
-    pub fn budget(&self, columns: usize) -> Option<Budget> {
+    pub fn budget(&self, columns: usize, is_steady: bool) -> Option<Budget> {
         let candidate = Candidate::cheapest(&self.untried, columns)?;
         let (least, unit) =
             self.on_trial.map_or((0.0, 1.0), |own| (PATIENCE * own.estimate.per_column, own.estimate.per_matvec));
@@ -66,6 +66,7 @@ impl Auto {
             per_column,
             columns: columns as f64,
             tolerance: self.tolerance,
+            is_steady,
         })
     }
 
@@ -136,7 +137,7 @@ mod tests {
             Auto::new(vec![candidate(dear, 60_000.0), candidate(cheap, 2400.0)], 1e-10, Action::from_kappa(0.15));
         assert_eq!(auto.review("bicgstab", None, false, 12), None);
         assert_eq!(auto.review("bicgstab", Some(Halt::TooSlow(1000.0)), false, 12), Some(cheap));
-        assert_eq!(auto.budget(12).map(|budget| budget.allowance(0.0)), Some(2000.0));
+        assert_eq!(auto.budget(12, false).map(|budget| budget.allowance(0.0)), Some(2000.0));
         assert_eq!(auto.review("d-cgls", Some(Halt::TooSlow(3000.0)), false, 12), Some(Kind::Bicgstab));
         assert_eq!(auto.review("bicgstab", Some(Halt::Stalled), true, 12), Some(dear));
         assert_eq!(auto.review("d-minres", Some(Halt::Stalled), true, 12), Some(Kind::Plain(Recurrence::Minres)));

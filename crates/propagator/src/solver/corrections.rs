@@ -140,7 +140,9 @@ impl Corrections {
         let method = strategy.name();
         // The far slices of a heavy quark take many matvecs for their depth, and not because of low modes.
         let budget = match &self.chooser {
-            Some(chooser) if !columns.iter().any(|column| column.is_in_tail()) => chooser.budget(self.columns_left),
+            Some(chooser) if !columns.iter().any(|column| column.is_in_tail()) => {
+                chooser.budget(self.columns_left, strategy.converges_steadily())
+            }
             _ => None,
         };
         watch.begin_round(method, columns, budget);

@@ -4,7 +4,7 @@
 const HEAD_START: f64 = 0.25;
 /// A candidate is only an estimate, and so must promise this much to be preferred.
 const MARGIN: f64 = 1.1;
-/// The margin where the whole solve is forecast from a short stretch of it.
+/// The margin where the whole solve is forecast from a short stretch of it. A steady method gets none, as it only slows down.
 const FORECAST_MARGIN: f64 = 1.5;
 
 /// What the candidate would cost, in matvecs of the strategy on trial.
@@ -14,6 +14,8 @@ pub struct Budget {
     pub per_column: f64,
     pub columns: f64,
     pub tolerance: f64,
+    /// Whether the strategy on trial converges steadily.
+    pub is_steady: bool,
 }
 
 impl Budget {
@@ -56,7 +58,8 @@ impl Pace {
             let halfway = self.history[self.history.partition_point(|&(earlier, _)| 2 * earlier <= matvecs) - 1];
             let rate = (matvecs - halfway.0) as f64 / (done - halfway.1).max(0.01);
             self.forecast = spent + (1.0 - done) * rate;
-            return self.forecast <= FORECAST_MARGIN * allowance;
+            let margin = if self.budget.is_steady { 1.0 } else { FORECAST_MARGIN };
+            return self.forecast <= margin * allowance;
         }
         true
     }
@@ -75,8 +78,8 @@ mod tests {
     use super::*;
 
     /// Where a column whose residual goes like this is given up, against a candidate that costs 600 a column.
-    fn given_up_at(residual: impl Fn(f64) -> f64) -> Option<usize> {
-        let budget = Budget { set_up: 2400.0, per_column: 400.0, columns: 12.0, tolerance: 1e-10 };
+    fn given_up_at(is_steady: bool, residual: impl Fn(f64) -> f64) -> Option<usize> {
+        let budget = Budget { set_up: 2400.0, per_column: 400.0, columns: 12.0, tolerance: 1e-10, is_steady };
         let mut pace = Pace::new(budget, [1.0].into_iter());
         let mut open = (10..).step_by(10).take_while(|&matvecs| residual(matvecs as f64) > 1e-10);
         open.find(|&matvecs| !pace.is_on_course(0, matvecs, residual(matvecs as f64)))
@@ -84,12 +87,19 @@ mod tests {
 
     #[test]
     fn a_steady_fall_is_given_up_only_if_it_costs_more_than_the_rival() {
-        assert_eq!(given_up_at(|matvecs| 1e-10_f64.powf(matvecs / 600.0)), None);
-        assert!(given_up_at(|matvecs| 1e-10_f64.powf(matvecs / 1200.0)).is_some_and(|matvecs| matvecs < 150));
+        assert_eq!(given_up_at(false, |matvecs| 1e-10_f64.powf(matvecs / 600.0)), None);
+        assert!(given_up_at(false, |matvecs| 1e-10_f64.powf(matvecs / 1200.0)).is_some_and(|matvecs| matvecs < 150));
+    }
+
+    #[test]
+    fn a_steady_method_is_judged_by_its_rate_after_the_easy_digits() {
+        let taking = |total: f64| move |matvecs: f64| 0.1_f64.powf((matvecs / 20.0).min(2.0) + 8.0 * matvecs / total);
+        assert_eq!(given_up_at(true, taking(500.0)), None);
+        assert!(given_up_at(true, taking(700.0)).is_some_and(|matvecs| matvecs < 150));
     }
 
     #[test]
     fn a_fall_like_a_power_is_given_up_early_despite_its_good_start() {
-        assert!(given_up_at(|matvecs| matvecs.powf(-1.5)).is_some_and(|matvecs| matvecs < 150));
+        assert!(given_up_at(false, |matvecs| matvecs.powf(-1.5)).is_some_and(|matvecs| matvecs < 150));
     }
 }

@@ -74,6 +74,11 @@ pub trait Strategy: Send {
         false
     }
 
+    /// Whether its residual falls at every step and never speeds up, so that its early rate can be trusted.
+    fn converges_steadily(&self) -> bool {
+        false
+    }
+
     /// Proposes a correction for each column of the round.
     fn correct(&mut self, round: &mut Round<'_, '_>) -> Result<()>;
 

@@ -72,6 +72,10 @@ impl<T: Precision> Strategy for Gcr<T> {
         self.successor.as_ref().map_or("gcr", Strategy::name)
     }
 
+    fn converges_steadily(&self) -> bool {
+        self.successor.is_none()
+    }
+
     fn prepare(&mut self, watch: &mut Watch<'_>) -> Result<usize> {
         if let Some(successor) = &mut self.successor {
             return successor.prepare(watch);
