@@ -87,6 +87,20 @@ fn any_even_extents_with_clover_and_anisotropy() {
 }
 
 #[test]
+fn a_quark_too_heavy_for_low_modes_still_gets_a_coarse_matrix_of_its_own_size() {
+    let gauge = thermal_field("4x4x4x8");
+    for kappa in [0.02, 0.001] {
+        let action = Action::from_kappa(kappa);
+        let mut solver = solver(&gauge, &action, 12);
+        solve(&mut solver, 1);
+        // M is its diagonal term, up to hops of norm 4.
+        let is_near_diagonal = |square: &f64| (square.sqrt() - action.diagonal()).abs() < 8.0;
+        let squares = &solver.deflation().unwrap().eigenvalues;
+        assert!(!squares.is_empty() && squares.iter().all(is_near_diagonal), "{kappa}: {squares:?}");
+    }
+}
+
+#[test]
 fn a_stored_set_up_spares_the_filter_for_its_own_mass_and_for_another() {
     let gauge = thermal_field("8x4x4x8");
     let [light, heavier] = [0.155, 0.15].map(Action::from_kappa);

@@ -17,6 +17,8 @@ const PERIOD: usize = 10;
 const FIRST_GROWTH: f64 = 4.0;
 /// No recurrence lets a vector's largest entry grow by more than this, unless the bound on ‖Q‖ is wrong.
 const MOST_GROWTH: f64 = 16.0;
+/// A vector whose largest entry has shrunk below this is mostly rounding. That befalls a quark too heavy to have low modes.
+const FEWEST_UNITS: f64 = 64.0;
 /// Each step leaves about 40% of white noise.
 pub const RELAXATION_STEPS: usize = 3;
 
@@ -78,23 +80,31 @@ impl<'a> Recurrence<'a> {
         self.has_overflowed |= self.units.iter().any(|&unit| unit > MOST_GROWTH);
     }
 
-    /// Sets `vectors` to the newer term, each with some scale of its own.
+    /// Sets `vectors` to the newer term, each with some scale of its own, unless nothing is left of it.
     pub fn newer(&self, vectors: &mut [Buffer<f32>]) {
-        self.restore(&self.newer, vectors);
+        if self.has_digits(&self.newer) {
+            self.restore(&self.newer, vectors);
+        }
     }
 
-    /// Sets `vectors` to the older term and then the newer one, after relaxing each with 1 − B.
+    /// Sets `vectors` to the older term and then the newer one, after relaxing each with 1 − B if that leaves enough of it.
     pub fn both_relaxed(&self, vectors: &mut [Buffer<f32>]) {
         let relaxation = Weights { product: -1.0, x: 1.0, y: 0.0 };
         let in_place = Weights { x: 0.0, y: 1.0, ..relaxation };
         let mut relaxed = self.dirac.zero_pairs(self.units.len());
-        for (term, vectors) in [&self.older, &self.newer].into_iter().zip(vectors.chunks_mut(self.units.len())) {
-            let term = readable(term);
+        for (pairs, vectors) in [&self.older, &self.newer].into_iter().zip(vectors.chunks_mut(self.units.len())) {
+            let term = readable(pairs);
             self.dirac.add_jacobi(relaxation, &term, &mut writable(&mut relaxed));
             (1..RELAXATION_STEPS)
                 .for_each(|_| self.dirac.add_jacobi_in_place(in_place, &term, &mut writable(&mut relaxed)));
-            self.restore(&relaxed, vectors);
+            self.restore(if self.has_digits(&relaxed) { &relaxed } else { pairs }, vectors);
         }
+    }
+
+    fn has_digits(&self, pairs: &[Buffer<Pair>]) -> bool {
+        let mut largest = self.dirac.largest_entries(pairs);
+        self.dirac.lattice().world().max(&mut largest);
+        largest.iter().all(|&entry| entry >= FEWEST_UNITS)
     }
 
     fn restore(&self, pairs: &[Buffer<Pair>], vectors: &mut [Buffer<f32>]) {
