@@ -3,6 +3,7 @@
 use lattice::Complex64;
 
 use crate::fields::{Fields, MEDIUM};
+use crate::solves::print_pion_mass;
 use crate::support::Result;
 use crate::support::commands::{Timing, programs};
 
@@ -10,6 +11,7 @@ const FLAGS: &str = "--quark l:kappa=0.1345,csw=1.769 --loops l,hits=200";
 const GAMMAS: [(&str, &[usize]); 4] = [("1", &[0]), ("γ5", &[15]), ("γk", &[1, 2, 4]), ("γkγ5", &[11, 13, 14])];
 
 pub fn print(fields: &Fields) -> Result {
+    print_pion_mass(fields, MEDIUM, "--csw 1.769 --kappa 0.1345")?;
     let costs = |settings: &str| -> Result<[f64; 4]> {
         let timing = Timing::of_solve(&programs()[0], &fields.file(MEDIUM)?, &format!("{FLAGS}{settings}"))?;
         let array = &timing.report.results[0];

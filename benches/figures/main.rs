@@ -1,14 +1,15 @@
 //! `cargo bench --bench figures -- FOLDER [PART…]`: the figures of `docs/performance.md`, or those of the named parts.
 //!
-//! Gauge fields that FOLDER lacks are made there. `QUARKPROP_PROGRAMS` may list several programs, separated by `;`, which then
-//! take turns in the tables of solves. `QUARKPROP_PYTHON` may name a Python with SciPy and quarkprop, to time SciPy too.
+//! Gauge fields that FOLDER lacks are made there. `QUARKPROP_PROGRAMS` may list several programs, separated by `;`,
+//! which then take turns in the tables of solves. `QUARKPROP_PYTHON` may name a Python with SciPy and quarkprop, to
+//! time SciPy too.
 
 mod actions;
+mod contractions;
 mod distillation;
 mod eigenpairs;
 mod fields;
 mod loops;
-mod smearing;
 mod solves;
 #[path = "../support/mod.rs"]
 mod support;
@@ -23,12 +24,13 @@ use support::commands::{command, programs, run};
 
 type Part = fn(&Fields) -> Result;
 
-const PARTS: [(&str, Part); 10] = [
+const PARTS: [(&str, Part); 11] = [
     ("solves", solves::by_mass_and_action),
     ("volumes", solves::by_volume),
     ("solvers", solves::by_solver),
     ("small-solvers", solves::by_solver_on_small_lattices),
-    ("smearing", smearing::print),
+    ("hadrons", contractions::of_hadrons),
+    ("smearing", contractions::of_smearing_matrix),
     ("distillation", distillation::print),
     ("loops", loops::print),
     ("kernels", kernels),
@@ -48,12 +50,15 @@ fn main() -> Result {
         return Err(format!("there is no part {unknown}; there are {}", names.join(", ")).into());
     }
     let fields = Fields::in_folder(Path::new(folder));
+    let minutes_since = |start: Instant| start.elapsed().as_secs_f64() / 60.0;
+    let first_start = Instant::now();
     for (name, print) in PARTS.into_iter().filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|w| w == name)) {
         println!("\n## {name}\n");
         let start = Instant::now();
         print(&fields)?;
-        println!("\nThis part took {:.1} minutes.", start.elapsed().as_secs_f64() / 60.0);
+        println!("\nThis part took {:.1} minutes.", minutes_since(start));
     }
+    println!("\nThe whole run took {:.1} minutes.", minutes_since(first_start));
     Ok(())
 }
 

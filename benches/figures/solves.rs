@@ -88,6 +88,13 @@ fn print_solvers(fields: &Fields, cases: &[(Field, &str)], solvers: &[&str], tur
     Ok(())
 }
 
+/// For a benchmark whose own job measures no plain pion.
+pub fn print_pion_mass(fields: &Fields, field: Field, quark: &str) -> Result {
+    let timing = Timing::of_solve(&programs()[0], &fields.file(field)?, &format!("{quark} --write none"))?;
+    println!("pion mass of `{quark}`: {:.2}", pion_mass(&timing.report));
+    Ok(())
+}
+
 /// In lattice units, from the ratio of the pion at Lt/4 and at Lt/2, summed over the sources.
 fn pion_mass(report: &Report) -> f64 {
     let quarter = report.gauge.dims.extents()[3] / 4;
