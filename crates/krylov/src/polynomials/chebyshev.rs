@@ -48,8 +48,8 @@ impl Chebyshev {
         }
     }
 
-    /// The filter as steps that a caller takes on vectors of its own. The steps go to and fro between x and a second block, and the
-    /// first takes x as its input. None has a term in its input but the product.
+    /// The filter as steps that a caller takes on vectors of its own. The steps go to and fro between x and a second
+    /// block, and the first takes x as its input. None has a term in its input but the product.
     pub fn steps(&self) -> impl Iterator<Item = Step> + use<> {
         let centre = (self.upper.powi(2) + self.lower.powi(2)) / 2.0;
         let half_width = (self.upper.powi(2) - self.lower.powi(2)) / 2.0;

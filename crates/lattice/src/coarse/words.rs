@@ -51,8 +51,8 @@ pub(super) fn number<T: Real>(words: &[T], index: usize) -> f64 {
     }
 }
 
-/// A block of vectors, site by site. The *record* of a site has the unit of each vector, or zero where that vanishes. Then follow, by tile and
-/// vector, the words of the real parts, of the imaginary parts, and of their sums.
+/// A block of vectors, site by site. The *record* of a site has the unit of each vector, or zero where that vanishes.
+/// Then follow, by tile and vector, the words of the real parts, of the imaginary parts, and of their sums.
 pub(super) struct Records<T> {
     data: Buffer<T>,
     len: usize,

@@ -121,8 +121,8 @@ impl<T: Real> Diagonal<T> {
         )
     }
 
-    /// `unit_of` is told the parity of a field of blocks, and whether it belongs to A (0) or to its inverse (1). `copy` is given the field
-    /// with its parity and that unit.
+    /// `unit_of` is told the parity of a field of blocks, and whether it belongs to A (0) or to its inverse (1). `copy`
+    /// is given the field with its parity and that unit.
     fn map_blocks<S>(
         &self,
         unit_of: impl Fn(Parity, usize, &Lazy<T>) -> f64,

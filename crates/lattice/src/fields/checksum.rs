@@ -1,5 +1,5 @@
-//! Checksums of a field, as the file formats define them. Each is a sum or an exclusive or of one term per site, so threads and ranks can form their
-//! parts in any order.
+//! Checksums of a field, as the file formats define them. Each is a sum or an exclusive or of one term per site, so
+//! threads and ranks can form their parts in any order.
 
 use std::sync::{Mutex, PoisonError};
 

@@ -53,7 +53,8 @@ impl SliceHops {
         Self { links, faces_of_vector: lines.faces(VECTOR), vectors: from_fn(|_| lines.zeros(VECTOR)).into(), lines }
     }
 
-    /// Sets y to the vector that the `steps` lead to from x. Both are by site and colour, and the first step has no previous vector.
+    /// Sets y to the vector that the `steps` lead to from x. Both are by site and colour, and the first step has no
+    /// previous vector.
     pub fn apply(&self, steps: &[HopStep], x: &[Complex64], y: &mut [Complex64]) {
         let Self { lines, links, .. } = self;
         let [now, next] = &mut *self.vectors.borrow_mut();

@@ -1,5 +1,5 @@
-//! A deflation space or multigrid set-up on disk: a SciDAC file with one Dirac field for each vector. The vectors live on the odd sites,
-//! which are stored in natural order as a lattice half as long in x.
+//! A deflation space or multigrid set-up on disk: a SciDAC file with one Dirac field for each vector. The vectors live
+//! on the odd sites, which are stored in natural order as a lattice half as long in x.
 
 use std::path::{Path, PathBuf};
 

@@ -152,8 +152,8 @@ impl<'g> Solver<'g> {
         Ok(results)
     }
 
-    /// M⁻¹ b for right-hand sides that may have guesses. `watcher` is called often, and if it breaks the result is [`Error::Stopped`]; the solver
-    /// can still be used then.
+    /// M⁻¹ b for right-hand sides that may have guesses. `watcher` is called often, and if it breaks the result is
+    /// [`Error::Stopped`]; the solver can still be used then.
     pub fn solve_watched(
         &mut self,
         rhs: impl IntoIterator<Item = RightHandSide>,

@@ -10,7 +10,7 @@ use lattice::internal::{Compiled, LARGEST_ENTRY};
 use lattice::{Dirac, Precision, Real, Weights};
 
 /// The part of the range that a result is meant to fill. An overflow spoils it, and so does the loss of its small entries.
-const FILLING: f64 = 0.75;
+pub const FILLING: f64 = 0.75;
 /// The largest entry of a smooth vector over its typical one. What stands out further is a peak, which does not grow.
 const SMOOTH_CONTRAST: f64 = 25.0;
 /// An input would keep too few digits if it left more room than this.

@@ -50,7 +50,8 @@ impl Round<'_, '_> {
         self.columns.iter().map(convert).collect()
     }
 
-    /// The [residuals](Self::residuals), whose copies in double precision are freed, at the price of fresh memory for the proposals.
+    /// The [residuals](Self::residuals), whose copies in double precision are freed, at the price of fresh memory for
+    /// the proposals.
     pub fn take_residuals<T: Precision>(&mut self, dirac: &Dirac<T>) -> Vec<Buffer<T>> {
         let residuals = self.residuals(dirac);
         self.columns.iter_mut().for_each(|column| column.work = Buffer::zeros(0));
@@ -93,7 +94,8 @@ impl Round<'_, '_> {
         self.problem_until(rhs, cost, |_| false)
     }
 
-    /// The systems with these right-hand sides, ended as soon as the columns have met their [`Goals`] for a round that cannot go below `reach`.
+    /// The systems with these right-hand sides, ended as soon as the columns have met their [`Goals`] for a round that
+    /// cannot go below `reach`.
     pub fn problem_with_goals<'p, T: Precision>(
         &'p mut self,
         rhs: &'p [Buffer<T>],

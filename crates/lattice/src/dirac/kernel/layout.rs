@@ -1,8 +1,9 @@
 //! The SIMD layout of fields on one parity.
 //!
-//! The rank's box is cut into equal *cells* (Grid's virtual nodes), one for each lane, and the sites at the same place in all cells form one
-//! *vector site*. A field is an array of vector sites; each holds its real numbers one after the other, each number
-//! for all lanes. So a hop is plain vector arithmetic, except out of the cell, where the lanes are also shuffled.
+//! The rank's box is cut into equal *cells* (Grid's virtual nodes), one for each lane, and the sites at the same place
+//! in all cells form one *vector site*. A field is an array of vector sites; each holds its real numbers one after the
+//! other, each number for all lanes. So a hop is plain vector arithmetic, except out of the cell, where the lanes are
+//! also shuffled.
 //!
 //! Cells have even extents. Where the box has fewer such cells than there are lanes (6⁴ has 3 or 9), the spare lanes
 //! hold zeros, which every operation keeps.

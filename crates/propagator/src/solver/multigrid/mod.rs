@@ -1,8 +1,8 @@
 //! Multigrid for Q, on three levels, with the lowest modes deflated where they are too low for that.
 //!
-//! [`near_null`] finds the vectors that the coarse level is made from, by a [`recurrence`]. [`coarse`] solves there, with a third level made of
-//! its [`low_modes`]. [`cycle`] joins that with a [`smoother`], and near the critical mass with [`fine_modes`], into a
-//! preconditioner. [`parameters`] has all the choices, and [`shape`] their cost and memory.
+//! [`near_null`] finds the vectors that the coarse level is made from, by a [`recurrence`]. [`coarse`] solves there,
+//! with a third level made of its [`low_modes`]. [`cycle`] joins that with a [`smoother`], and near the critical mass
+//! with [`fine_modes`], into a preconditioner. [`parameters`] has all the choices, and [`shape`] their cost and memory.
 
 mod coarse;
 mod cycle;

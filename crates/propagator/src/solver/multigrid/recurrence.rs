@@ -8,8 +8,9 @@ use compute::{Buffer, readable, writable};
 use lattice::internal::LARGEST_ENTRY;
 use lattice::{Dirac, Weights};
 
-/// The part of the range that a vector is meant to fill, and how far from that it is left as it is.
-const FILLING: f64 = 0.75;
+use crate::solver::polynomial::FILLING;
+
+/// A vector keeps its unit while it is within this factor of its [`FILLING`].
 const LEEWAY: f64 = 1.25;
 /// The steps between two looks at the entries.
 const PERIOD: usize = 10;

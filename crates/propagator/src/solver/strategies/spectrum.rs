@@ -10,7 +10,8 @@ use crate::solver::column::add_scaled;
 /// The matvecs of a power iteration.
 pub const POWER_STEPS: usize = 10;
 
-/// The spectral radius of the matrix that `apply(x, y)` multiplies by: the growth of a random vector in the last of so many steps.
+/// The spectral radius of the matrix that `apply(x, y)` multiplies by: the growth of a random vector in the last of so
+/// many steps.
 fn spectral_radius<T: Precision>(dirac: &Dirac<T>, steps: usize, apply: impl Fn(&[T], &mut [T])) -> f64 {
     let mut x = dirac.zeros();
     let mut y = dirac.zeros();
