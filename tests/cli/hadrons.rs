@@ -164,6 +164,8 @@ fn analyze_gives_every_mass_and_the_charges() {
 
     let page = String::from_utf8(sandbox.read("o/analysis.html")).unwrap();
     assert!(page.contains("Bare charges") && page.contains("xi-star:l,s") && page.contains("q = 1,0,0"));
+    let sections = page.matches("<h2").count();
+    assert!((0..sections).all(|n| page.contains(&format!("id=\"s{n}\"")) && page.contains(&format!("href=\"#s{n}\""))));
     assert_eq!(sandbox.read("o/plateaus.csv").split(|&byte| byte == b'\n').count(), 2 + 4 * 2 * 40);
     sandbox.fails("analyze o --fit-ratio 3", 1, &["at most 2"]);
     assert!(sandbox.ok("analyze o --bin 3").contains("eight bins"));

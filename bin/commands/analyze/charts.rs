@@ -23,13 +23,16 @@ pub fn effective_mass_chart(channels: &[&Channel]) -> Chart<'static> {
     let mut series = Vec::new();
     for (i, channel) in channels.iter().enumerate() {
         // A point whose error is as large as itself would only stretch the axis.
-        let points =
-            by_time(&channel.effective_mass).skip(1).filter(|&(_, mass, error)| error.is_nan() || error < mass.abs());
+        let is_measured = |&(_, mass, error): &(f64, f64, f64)| error.is_nan() || error < mass.abs();
+        // The derivative in the PCAC mass reaches back to the source's slice, which has a contact term.
+        let first = if channel.quantity == Some(Quantity::QuarkMass) { 2 } else { 1 };
+        let points = by_time(&channel.effective_mass).skip(first).filter(is_measured);
         series.push(Series::scatter(&channel.name, i, points));
         series.extend(channel.fit.iter().flat_map(|(window, fit)| band(i, window, *fit)));
     }
     let (title, y_label) = match channels.first().and_then(|channel| channel.quantity) {
         Some(Quantity::DecayConstant) => ("The pion's bare decay constant", "a f"),
+        Some(Quantity::QuarkMass) => ("The PCAC quark mass", "a m"),
         _ if channels.iter().any(|channel| channel.quantity == Some(Quantity::Energy)) => {
             ("Effective energies and plateau fits", "a E")
         }
