@@ -1,6 +1,7 @@
 //! The quenched fields of the benchmarks. A large one repeats a field of half its extents, and then has 20 sweeps.
 
 use std::path::{Path, PathBuf};
+use std::process::Stdio;
 
 use crate::support::Result;
 use crate::support::commands::{command, programs, run};
@@ -39,7 +40,7 @@ impl Fields {
             if let Some(&start) = start {
                 generate.args(["--sweeps", "20", "--start"]).arg(self.file(start)?);
             }
-            run(generate.arg("--out").arg(&path))?;
+            run(generate.arg("--out").arg(&path).stdout(Stdio::null()))?;
         }
         Ok(path)
     }
