@@ -52,14 +52,19 @@ fn main() -> Result {
     let fields = Fields::in_folder(Path::new(folder));
     let minutes_since = |start: Instant| start.elapsed().as_secs_f64() / 60.0;
     let first_start = Instant::now();
+    let mut failed = Vec::new();
     for (name, print) in PARTS.into_iter().filter(|(name, _)| wanted.is_empty() || wanted.iter().any(|w| w == name)) {
         println!("\n## {name}\n");
         let start = Instant::now();
-        print(&fields)?;
+        // A machine that is too small for one part can still give the others.
+        if let Err(error) = print(&fields) {
+            eprintln!("{error}");
+            failed.push(name);
+        }
         println!("\nThis part took {:.1} minutes.", minutes_since(start));
     }
     println!("\nThe whole run took {:.1} minutes.", minutes_since(first_start));
-    Ok(())
+    if failed.is_empty() { Ok(()) } else { Err(format!("these parts failed: {}", failed.join(", ")).into()) }
 }
 
 fn kernels(_: &Fields) -> Result {
